@@ -1,0 +1,72 @@
+// sxrfs.conf: its settings, and how it is read and rewritten.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "codec/params.hpp"
+
+namespace sxrfs::config {
+
+inline constexpr std::size_t kMaxDisks = 64;
+
+// The numbers are part of the format on disk.
+enum class Checksum : std::uint8_t { xxh3 = 1, sha256 = 2 };
+std::string_view name(Checksum checksum);
+
+// Bad usage or configuration. The message names the file, the line and the nearest valid choice.
+class Error : public std::runtime_error {
+ public:
+  using runtime_error::runtime_error;
+};
+
+// A code as far as the user has named it.
+struct CodeChoice {
+  std::optional<codec::Kind> kind;
+  std::optional<int> n;
+  std::optional<int> k;
+  std::optional<int> d;
+  std::optional<int> tolerate;
+};
+
+// Fills in what `choice` leaves open for a pool of `disks` disks. Throws Error.
+codec::Params resolve(const CodeChoice& choice, int disks);
+// Whether everything that `choice` names is true of `params`.
+bool agrees(const CodeChoice& choice, const codec::Params& params);
+
+struct Config {
+  std::string path;  // Of the file itself, absolute; empty when there is none.
+
+  CodeChoice code;
+  std::vector<std::string> disks;  // Absolute, with no trailing slash.
+  std::vector<std::string> spares;
+  std::optional<std::uint32_t> stripe_size;  // A power of two from 16 KiB to 4 MiB.
+  std::optional<Checksum> checksum;
+
+  std::uint64_t cache_size = 128U << 20U;
+  std::uint64_t background_rate = 0;  // Bytes per second; 0 sets no limit.
+  std::chrono::milliseconds commit_interval = std::chrono::seconds(5);
+  std::chrono::milliseconds wait_for_disks = std::chrono::seconds(5);
+  std::chrono::milliseconds disk_timeout = std::chrono::seconds(30);
+  std::chrono::milliseconds spare_after = std::chrono::minutes(15);
+  std::string event_command;
+};
+
+// All of these throw Error.
+Config load(const std::string& path);
+// `path` names the text in messages and anchors relative paths.
+Config parse(std::string_view text, const std::string& path);
+// Writes a new file, durably, with the code, the disks, and the stripe size and checksum if they are set.
+// Refuses to replace a file.
+void create(const Config& config);
+// Atomically and durably makes the file name this code, these disks and these spares. Comments, other keys,
+// permissions and the spelling of paths that stay are kept.
+void rewrite(const std::string& path, const codec::Params& code, const std::vector<std::string>& disks,
+             const std::vector<std::string>& spares);
+
+}  // namespace sxrfs::config
