@@ -1,0 +1,9 @@
+# From the bottom up. Each layer links, and includes, only those before it.
+add_subdirectory(disk)
+add_subdirectory(catalog)
+add_subdirectory(store)
+add_subdirectory(tree)
+add_subdirectory(upkeep)
+add_subdirectory(fuse)
+add_subdirectory(control)
+add_subdirectory(cli)

@@ -1,0 +1,83 @@
+// All access to a backing directory, behind two small interfaces so that tests can supply their own.
+//
+// Names are relative to the directory and at most one folder deep. Any thread may call anything. Failures
+// throw Error: Fault::no_space for a full disk, Fault::not_found for a missing folder, else Fault::io.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace sxrfs::disk {
+
+class File {
+ public:
+  virtual ~File() = default;
+
+  // Returns less than was asked only at the end of the file.
+  virtual std::size_t read(std::uint64_t offset, std::span<std::byte> out) = 0;
+  // Fills `out` if that needs no wait for the device.
+  virtual bool read_cached(std::uint64_t offset, std::span<std::byte> out) = 0;
+  virtual void write(std::uint64_t offset, std::span<const std::byte> bytes) = 0;
+  // Makes the contents and the size durable, but not the name.
+  virtual void sync() = 0;
+  virtual void truncate(std::uint64_t size) = 0;
+  // Throws Fault::unsupported where the filesystem cannot.
+  virtual void punch(std::uint64_t offset, std::uint64_t length) = 0;
+  // Grows the file to `size` with real blocks.
+  virtual void allocate(std::uint64_t size) = 0;
+  // Makes the next reads come from the media.
+  virtual void drop_cache() = 0;
+};
+
+struct Entry {
+  std::string name;
+  std::uint64_t size = 0;
+};
+
+struct Capacity {
+  std::uint64_t total = 0;
+  std::uint64_t free = 0;
+};
+
+struct Location {
+  std::uint64_t device = 0;  // Equal for directories on one filesystem.
+  std::uint32_t depth = 0;   // Folders between the root of that filesystem and the directory.
+};
+
+class Directory {
+ public:
+  virtual ~Directory() = default;
+
+  // Null when there is no such file.
+  virtual std::shared_ptr<File> open_to_read(const std::string& name) = 0;
+  // Makes the file if it is missing. The result reads too.
+  virtual std::shared_ptr<File> open_to_write(const std::string& name) = 0;
+  // Takes a file or an empty folder. A missing one is no error.
+  virtual void remove(const std::string& name) = 0;
+  virtual void rename(const std::string& from, const std::string& to) = 0;
+
+  // The folder "" is the directory itself. A missing folder lists as empty.
+  virtual std::vector<Entry> list(const std::string& folder) = 0;
+  virtual void make_folder(const std::string& folder) = 0;
+  virtual void sync_folder(const std::string& folder) = 0;
+
+  virtual Capacity capacity() = 0;
+  virtual Location location() = 0;
+  // Throws when the path no longer leads to this directory, or the directory has lost `folder`.
+  virtual void check_in_place(const std::string& folder) = 0;
+
+  // Excludes other processes until unlock() or destruction.
+  virtual bool try_lock() = 0;
+  virtual void unlock() = 0;
+};
+
+// Throws Fault::not_found when there is no such directory and `make` is false.
+using Opener = std::function<std::shared_ptr<Directory>(const std::string& path, bool make)>;
+std::shared_ptr<Directory> open_posix_directory(const std::string& path, bool make);
+
+}  // namespace sxrfs::disk

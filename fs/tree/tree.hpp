@@ -1,0 +1,89 @@
+// Files and directories, with POSIX rules and no FUSE.
+//
+// Any thread may call anything. Each call is atomic, and failures throw Error. Permissions are the
+// caller's to check. An id that names no inode gives Fault::stale.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "fs/tree/types.hpp"
+
+namespace sxrfs::store {
+class Store;
+}
+
+namespace sxrfs::tree {
+
+struct Parts;
+
+struct Space {
+  std::uint64_t total = 0;
+  std::uint64_t used = 0;
+  std::uint64_t free = 0;
+};
+
+class Tree {
+ public:
+  Tree(store::Store& store, AtimePolicy atime);
+  ~Tree();
+  Tree(const Tree&) = delete;
+  Tree& operator=(const Tree&) = delete;
+
+  // Gives a new pool its root directory.
+  void make_root(std::uint32_t uid, std::uint32_t gid);
+
+  // lookup, make and link each take one hold on the inode that they return. A held inode outlives its last
+  // name. lookup takes "." on any inode and ".." on a directory.
+  std::optional<Attributes> lookup(InodeId parent, std::string_view name);
+  Attributes make(InodeId parent, std::string_view name, const NewInode& what);
+  Attributes link(InodeId id, InodeId parent, std::string_view name);
+  void forget(InodeId id, std::uint64_t holds);
+
+  void unlink(InodeId parent, std::string_view name);
+  void remove_directory(InodeId parent, std::string_view name);
+  void rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,
+              RenameMode mode);
+  // Up to `limit` entries after `cookie`, starting with "." and ".." at cookie 0. Fewer means the end.
+  std::vector<DirectoryEntry> list(InodeId directory, std::uint64_t cookie, std::size_t limit);
+
+  Attributes attributes(InodeId id);
+  Attributes change(InodeId id, const AttributeChange& change);
+  std::string read_link(InodeId id);
+
+  // Returns less than was asked only at the end of the file.
+  std::size_t read(InodeId id, std::uint64_t offset, std::span<std::byte> out);
+  // `touch` is false for a mapped page, whose times the kernel has set already.
+  void write(InodeId id, std::uint64_t offset, std::span<const std::byte> bytes, bool touch = true);
+  void allocate(InodeId id, Allocation how, std::uint64_t offset, std::uint64_t length, bool keep_size);
+  // Shares whole stripes where the offsets allow. Returns the bytes copied, which may be fewer.
+  std::uint64_t copy(InodeId from, std::uint64_t from_offset, InodeId to, std::uint64_t to_offset,
+                     std::uint64_t length);
+  // Nothing where lseek gives ENXIO.
+  std::optional<std::uint64_t> seek(InodeId id, std::uint64_t offset, Seek what);
+
+  // POSIX ACLs are the attributes system.posix_acl_access and system.posix_acl_default.
+  std::optional<std::string> get_xattr(InodeId id, std::string_view name);
+  std::vector<std::string> list_xattrs(InodeId id);
+  // `keep_setgid` is false when the caller is neither privileged nor in the file's group.
+  void set_xattr(InodeId id, std::string_view name, std::string_view value, XattrMode mode,
+                 bool keep_setgid = true);
+  void remove_xattr(InodeId id, std::string_view name);
+
+  // Makes every change that has returned durable.
+  void commit();
+  Space space();
+  std::uint64_t inode_count();
+  std::uint32_t block_bytes() const;
+
+  // For the background jobs, which work on the tree's insides.
+  Parts& parts() { return *parts_; }
+
+ private:
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace sxrfs::tree

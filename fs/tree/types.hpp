@@ -1,0 +1,70 @@
+// The values that pass in and out of the tree.
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace sxrfs::tree {
+
+enum class InodeId : std::uint64_t {};
+inline constexpr InodeId kRoot{1};
+
+inline constexpr std::size_t kMaxNameBytes = 255;
+inline constexpr std::uint64_t kMaxFileBytes = 0x7fff'ffff'ffff'ffff;
+
+struct Time {
+  std::int64_t seconds = 0;
+  std::uint32_t nanoseconds = 0;
+
+  static Time now();
+  auto operator<=>(const Time&) const = default;
+};
+
+struct Attributes {
+  InodeId id{};
+  std::uint32_t mode = 0;  // Type and permissions, as in st_mode.
+  std::uint32_t uid = 0;
+  std::uint32_t gid = 0;
+  std::uint32_t links = 0;
+  std::uint64_t device = 0;
+  std::uint64_t size = 0;
+  std::uint64_t used = 0;  // Bytes that are not holes, before coding.
+  Time atime;
+  Time mtime;
+  Time ctime;
+};
+
+struct NewInode {
+  std::uint32_t mode = 0;   // Before the umask.
+  std::uint32_t umask = 0;  // Ignored under a default ACL.
+  std::uint32_t uid = 0;
+  std::uint32_t gid = 0;
+  std::uint64_t device = 0;
+  std::string target;  // Of a symlink.
+};
+
+struct AttributeChange {
+  std::optional<std::uint32_t> mode;
+  std::optional<std::uint32_t> uid;
+  std::optional<std::uint32_t> gid;
+  std::optional<std::uint64_t> size;  // Sets mtime too, unless one is given.
+  std::optional<Time> atime;
+  std::optional<Time> mtime;
+};
+
+struct DirectoryEntry {
+  std::string name;
+  InodeId id{};
+  std::uint32_t type = 0;    // The S_IFMT bits.
+  std::uint64_t cookie = 0;  // Resumes a listing after this entry. Never 0, and never reused.
+};
+
+enum class RenameMode : std::uint8_t { replace, no_replace, exchange };
+enum class XattrMode : std::uint8_t { set, create, replace };
+enum class Allocation : std::uint8_t { reserve, punch, zero };
+enum class Seek : std::uint8_t { data, hole };
+enum class AtimePolicy : std::uint8_t { relative, never };
+
+}  // namespace sxrfs::tree

@@ -1,0 +1,92 @@
+// What a pool reports about itself.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "codec/params.hpp"
+#include "fs/tree/tree.hpp"
+
+namespace sxrfs::upkeep {
+
+// `repairing` is degraded with a repair under way or ready to run.
+enum class PoolState : std::uint8_t { healthy, degraded, repairing, damaged };
+enum class DiskState : std::uint8_t { online, missing, stale, rebuilding, failed };
+
+struct DiskStatus {
+  std::string id;
+  std::string path;
+  DiskState state = DiskState::missing;
+  std::string reason;    // Why it is not online.
+  bool leaving = false;  // Being drained by remove or replace.
+  std::uint64_t errors = 0;
+  std::uint64_t stored = 0;  // Bytes of shards.
+  std::uint64_t free = 0;
+};
+
+struct Damage {
+  std::string path;  // From the pool's root, starting with a slash.
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+};
+
+struct CodeShare {
+  codec::Params code;
+  std::uint64_t bytes = 0;  // File bytes stored under it.
+};
+
+struct RepairCost {
+  std::uint64_t bytes_read = 0;
+  std::uint64_t bytes_sent = 0;
+  std::uint64_t bytes_written = 0;
+};
+
+struct ScrubReport {
+  std::int64_t finished = 0;  // Unix time; 0 if no scrub has finished.
+  std::uint64_t bytes_checked = 0;
+  std::uint64_t healed = 0;  // Shards, catalog frames and labels.
+  std::vector<std::string> inconsistencies;  // Found by the check of the catalog.
+};
+
+struct Progress {
+  // "repair", "scrub", "remove", "restripe" or "balance"; empty when no job is running or waiting.
+  std::string job;
+  std::uint64_t done = 0;  // Bytes.
+  std::uint64_t total = 0;
+  // With no job: why the last one stopped short, if it did.
+  std::string error;
+};
+
+struct Status {
+  std::string id;
+  PoolState state = PoolState::healthy;
+  bool writable = false;          // For a pool opened to inspect: whether a mount would be.
+  std::string read_only_reason;   // With the next command to run.
+  codec::Params code;
+  std::vector<CodeShare> codes;   // More than one while a restripe runs.
+  std::uint32_t stripe_size = 0;
+  int tolerates = 0;
+  tree::Space space;
+  std::vector<DiskStatus> disks;
+  std::vector<std::string> spares;
+  std::vector<Damage> damaged;
+  bool damaged_truncated = false;  // There is more damage than is listed.
+  RepairCost last_repair;
+  ScrubReport last_scrub;
+  Progress progress;
+  std::vector<std::string> warnings;  // Such as a configured path that is not one of the pool's disks.
+};
+
+struct Event {
+  enum class Kind : std::uint8_t { degraded, repaired, damaged };
+
+  Kind kind = Kind::degraded;
+  std::string pool;    // Its id.
+  std::string disk;    // The path of the disk concerned, if there is one.
+  std::string detail;  // One sentence.
+  int tolerates = 0;
+};
+
+}  // namespace sxrfs::upkeep
