@@ -91,11 +91,14 @@ class Code {
   virtual std::size_t default_stripe_bytes() const = 0;
   // The shortest shape that holds `bytes`. Short messages get smaller symbols, so padding stays small.
   virtual Shape shape_for(std::size_t bytes) const = 0;
+  // B*L symbols. The cyclic codes spend one symbol of each sequence on parity, and hold B*(L-1).
+  virtual std::size_t message_bytes(Shape shape) const = 0;
   virtual std::size_t sequence_bytes(Shape shape, SequenceId id) const = 0;
 
   // `message` counts as padded with zeros to B*L symbols. `sequences` is indexed by node * alpha + column,
   // and an empty span skips that sequence.
-  virtual void encode(Shape shape, Input message, std::span<const Output> sequences, Workspace& work) const = 0;
+  virtual void encode(Shape shape, Input message, std::span<const Output> sequences,
+                      Workspace& work) const = 0;
 
   // The cheapest way to decode from `available`; nothing when they are too few.
   virtual std::optional<DecodePlan> plan_decode(NodeSet available) const = 0;

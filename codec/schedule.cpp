@@ -1,0 +1,56 @@
+#include "codec/schedule.hpp"
+
+#include <algorithm>
+
+namespace sxrfs::codec {
+namespace {
+
+// How many symbols unknown v trails the unknown before it.
+int trail(const Program& program, const Program::System& system, int v) {
+  return v == 0 ? 0 : program.power(system, v, v) - program.power(system, v, v - 1);
+}
+
+// The least lag for a system's first row at which no row reads a symbol that is yet to be written.
+int earliest_start(const Program& program, const Program::System& system, const Schedule& schedule) {
+  int start = 0;
+  for (int v = 0, behind = 0; v < system.size; ++v) {
+    behind += trail(program, system, v);
+    for (const Program::Term& term : program.terms(system, v)) {
+      if (term.sequence < program.inputs()) continue;
+      const int lag = behind - program.power(system, v, v) + term.power;
+      start = std::max(start, schedule.lifetimes[term.sequence].written - lag);
+    }
+  }
+  return start;
+}
+
+}  // namespace
+
+void Schedule::build(const Program& program) {
+  accesses.clear();
+  lifetimes.assign(program.sequences(), {});
+  const auto touch = [&](int sequence, int lag) {
+    accesses.push_back({sequence, lag});
+    lifetimes[sequence].last_read = std::max(lifetimes[sequence].last_read, lag);
+  };
+  for (const Program::System& system : program.systems()) {
+    int lag = earliest_start(program, system, *this);
+    for (int v = 0; v < system.size; ++v) {
+      lag += trail(program, system, v);
+      lifetimes[program.unknown(system, v)].written = lag;
+      touch(program.unknown(system, v), lag);
+
+      // Unknown v comes from the window of equation v in which it is not shifted.
+      const int window = lag - program.power(system, v, v);
+      const auto touch_unknown = [&](int j) {
+        touch(program.unknown(system, j), window + program.power(system, v, j));
+      };
+      for (const Program::Term& term : program.terms(system, v)) touch(term.sequence, window + term.power);
+      for (int j = 0; j < v - 1; ++j) touch_unknown(j);
+      for (int j = system.size - 1; j > v; --j) touch_unknown(j);
+      if (v > 0) touch_unknown(v - 1);
+    }
+  }
+}
+
+}  // namespace sxrfs::codec

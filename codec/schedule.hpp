@@ -1,0 +1,33 @@
+// Shift-XOR elimination as a timetable: when each symbol of a program is computed, and from which others.
+//
+// It is the paper's Algorithm 1 turned inside out. Instead of pushing each solved symbol into the other
+// equations, a row pulls in everything that its own symbol needs, so the XORs are the same and each symbol is
+// stored once. Times are in symbols, so one schedule serves every shape.
+#pragma once
+
+#include <vector>
+
+#include "codec/program.hpp"
+
+namespace sxrfs::codec {
+
+struct Schedule {
+  // At time t, touches symbol t - lag of the sequence.
+  struct Access {
+    int sequence;
+    int lag;
+  };
+
+  struct Lifetime {
+    int written = 0;    // The lag of the row that writes the sequence.
+    int last_read = 0;  // The largest lag at which any row touches it.
+  };
+
+  void build(const Program& program);
+
+  // For each equation of the program in turn, its target and then its sources.
+  std::vector<Access> accesses;
+  std::vector<Lifetime> lifetimes;
+};
+
+}  // namespace sxrfs::codec
