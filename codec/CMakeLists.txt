@@ -1,7 +1,8 @@
 find_package(hwy REQUIRED)
 
 add_library(sxrfs_codec STATIC
-  code.cpp kernels.cpp mbr.cpp msr.cpp params.cpp schedule.cpp shapes.cpp shift_xor.cpp systematic.cpp)
+  code.cpp kernels.cpp mbr.cpp msr.cpp params.cpp schedule.cpp shapes.cpp shift_xor.cpp speed.cpp
+  systematic.cpp workload.cpp)
 add_library(sxrfs::codec ALIAS sxrfs_codec)
 target_include_directories(sxrfs_codec PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_compile_features(sxrfs_codec PUBLIC cxx_std_20)
