@@ -1,0 +1,221 @@
+// The grammar of the command line, and its help.
+#include <fmt/core.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "config/values.hpp"
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+using Runner = Exit (*)(const Arguments&);
+
+constexpr const char* kFooter = R"(POOL is a configuration file or a mount point.
+Exit codes: 0 done or healthy, 1 failed, 2 bad usage or configuration,
+3 degraded, 4 some data is unreadable.
+
+Example:
+  sxrfs create tank.conf /mnt/disk{1..6}/sxrfs
+  sxrfs mount tank.conf /srv/tank
+
+See also `sxrfs COMMAND --help` and `man sxrfs`.)";
+
+class Grammar {
+ public:
+  Grammar() {
+    app_.set_version_flag("-V,--version", "sxrfs " SXRFS_VERSION, "Print the version and exit");
+    app_.require_subcommand(1)->footer(kFooter);
+    app_.get_formatter()->column_width(24);
+    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
+    app_.get_formatter()->label("Positionals", "Arguments");
+    app_.get_formatter()->label("REQUIRED", "");
+    add_setup_commands();
+    add_mount_commands();
+    add_job_commands();
+    add_rescue_commands();
+  }
+
+  Exit run(std::vector<std::string> words) {
+    if (words.empty()) throw config::Error("name a command; `sxrfs --help` lists them");
+    if (words[0] == "help") {
+      words.erase(words.begin());
+      words.emplace_back("--help");
+    }
+    if (words[0] == "umount") words[0] = "unmount";
+    const std::string first = words[0];
+    const auto named = std::ranges::find(names_, first);
+    if (named == names_.end() && !first.starts_with('-')) {
+      throw config::Error(
+          fmt::format("unknown command '{}'; the nearest is '{}'", first, config::nearest(first, names_)));
+    }
+    try {
+      std::ranges::reverse(words);  // CLI11 takes them from the back.
+      app_.parse(words);
+    } catch (const CLI::Success& request) {
+      std::ostringstream text;
+      app_.exit(request, text);
+      print_text(text.str());
+      return Exit::done;
+    } catch (const CLI::ParseError& error) {
+      throw config::Error(
+          fmt::format("{}; see `sxrfs {}--help`", error.what(), named == names_.end() ? "" : first + ' '));
+    }
+    return chosen_(arguments_);
+  }
+
+ private:
+  // The calls after this one add to the new command.
+  void command(const char* name, Runner runner, const char* summary, const char* examples) {
+    names_.emplace_back(name);
+    command_ = app_.add_subcommand(name, summary)
+                   ->group("Commands")
+                   ->footer(fmt::format("Example:\n  {}", examples));
+    command_->callback([this, runner] { chosen_ = runner; });
+  }
+
+  CLI::Option* word(const char* name, auto& value, const char* help) {
+    return command_->add_option(name, value, help)->type_name("")->required();
+  }
+
+  CLI::Option* flag(const char* name, bool& value, const char* help) {
+    return command_->add_flag(name, value, help);
+  }
+
+  CLI::Option* option(const char* name, const char* type, const char* help,
+                      const std::function<void(const std::string&)>& take) {
+    const auto checked = [name, take](const std::string& text) {
+      try {
+        take(text);
+      } catch (const config::Error& error) {
+        throw config::Error(fmt::format("{}: {}", name, error.what()));
+      }
+    };
+    return command_->add_option_function<std::string>(name, checked, help)->type_name(type);
+  }
+
+  CLI::Option* count(const char* name, const char* type, std::optional<int>& value, const char* help) {
+    return option(name, type, help, [&value](const std::string& text) { value = config::parse_count(text); });
+  }
+
+  void conf() { word("CONF", arguments_.pool, "The pool's configuration file"); }
+  void pool() { word("POOL", arguments_.pool, "A configuration file or a mount point"); }
+
+  void job() {
+    pool();
+    flag("--no-wait", arguments_.no_wait, "Start the job and return");
+  }
+
+  void code() {
+    config::CodeChoice& choice = arguments_.code;
+    option("--code", "NAME", "msr, mbr, mds or rbt",
+           [&choice](const std::string& text) { choice.kind = config::parse_kind(text); });
+    count("-n", "N", choice.n, "Disks that each stripe is spread over");
+    CLI::Option* k = count("-k", "K", choice.k, "Disks that suffice to read");
+    count("-d", "D", choice.d, "Disks that help to rebuild one");
+    count("--tolerate", "FAILURES", choice.tolerate, "Disks that may fail, in place of -k")->excludes(k);
+  }
+
+  void add_setup_commands() {
+    command("plan", run_plan, "Compare the codes that suit a set of disks",
+            "sxrfs plan 6\n  sxrfs plan 4x4T 2x8T\n  sxrfs plan /mnt/disk*");
+    word("DISKS", arguments_.disks, "How many there are, or their sizes or directories");
+    flag("--all", arguments_.all, "List every valid k and d");
+    flag("--json", arguments_.json, "List them all as JSON");
+
+    command("create", run_create, "Make a new pool",
+            "sxrfs create tank.conf /mnt/disk{1..6}/sxrfs\n"
+            "  sxrfs create tank.conf --code mds --tolerate 2 /mnt/disk{1..6}/sxrfs");
+    conf();
+    word("DIR", arguments_.disks, "A blank directory on each drive; with none, CONF is read")
+        ->required(false);
+    code();
+    option("--stripe-size", "SIZE", "A power of two from 16K to 4M",
+           [this](const std::string& text) { arguments_.stripe_size = config::parse_stripe_size(text); });
+    option("--checksum", "NAME", "xxh3 (the default) or sha256",
+           [this](const std::string& text) { arguments_.checksum = config::parse_checksum(text); });
+  }
+
+  void add_mount_commands() {
+    command("mount", run_mount, "Mount a pool", "sxrfs mount tank.conf /srv/tank -o allow_other,noatime");
+    conf();
+    word("MNT", arguments_.mount_point, "The directory to mount it on");
+    flag("-f,--foreground", arguments_.foreground, "Stay in the foreground and log to standard error");
+    command_
+        ->add_option("-o,--options", arguments_.mount_options, "ro, noatime, allow_other, force and others")
+        ->type_name("OPTS")
+        ->allow_extra_args(false);
+    flag("-s,--sloppy", arguments_.sloppy, "Pass over unknown mount options");
+
+    command("unmount", run_unmount, "Unmount, and wait until all is durable", "sxrfs unmount /srv/tank");
+    word("MNT", arguments_.mount_point, "The mount point, or the pool's configuration file");
+
+    command("status", run_status, "Show a pool's health and what to do next", "sxrfs status /srv/tank");
+    pool();
+    CLI::Option* json = flag("--json", arguments_.json, "Print JSON");
+    flag("--prometheus", arguments_.prometheus, "Print Prometheus metrics")->excludes(json);
+  }
+
+  void add_job_commands() {
+    command("repair", run_repair, "Rebuild all that is missing, stale or damaged", "sxrfs repair /srv/tank");
+    job();
+
+    command("replace", run_replace, "Put a blank directory in a disk's place",
+            "sxrfs replace /srv/tank /mnt/disk3/sxrfs /mnt/disk7/sxrfs");
+    job();
+    word("OLD", arguments_.old_disk, "The disk's path or id");
+    word("NEW", arguments_.new_disk, "A blank directory on the new drive");
+
+    command("scrub", run_scrub, "Verify everything and heal what can be healed",
+            "sxrfs scrub /srv/tank --check");
+    job();
+    flag("--check", arguments_.check, "Also check the catalog's counts and space");
+
+    command("add", run_add, "Add a disk and even out the load", "sxrfs add /srv/tank /mnt/disk7/sxrfs");
+    job();
+    word("DIR", arguments_.new_disk, "A blank directory on the new drive");
+
+    command("remove", run_remove, "Move the data off a disk and drop it",
+            "sxrfs remove /srv/tank /mnt/disk7/sxrfs");
+    job();
+    word("DIR", arguments_.old_disk, "The disk's path or id");
+
+    command("restripe", run_restripe, "Change the code in place",
+            "sxrfs restripe /srv/tank --code mds -n 6 --tolerate 2");
+    job();
+    code();
+  }
+
+  void add_rescue_commands() {
+    command("extract", run_extract, "Copy files out without mounting or writing",
+            "sxrfs extract tank.conf /photos /mnt/rescue/photos");
+    conf();
+    word("PATH", arguments_.source, "A file or directory in the pool; / for everything");
+    word("DEST", arguments_.destination, "Where the copy goes; nothing there is replaced");
+
+    command("import", run_import, "Write a lost CONF again from the disks",
+            "sxrfs import tank.conf /mnt/disk*/sxrfs");
+    conf();
+    word("DIR", arguments_.disks, "The pool's disks, as many as are at hand");
+
+    command("bench", run_bench, "Measure the codes' speed on this machine", "sxrfs bench");
+    flag("--json", arguments_.json, "Print JSON");
+  }
+
+  CLI::App app_{"sxrfs joins a few disks into one filesystem that survives their failure.", "sxrfs"};
+  CLI::App* command_ = nullptr;
+  std::vector<std::string_view> names_;
+  Arguments arguments_;
+  Runner chosen_ = nullptr;
+};
+
+}  // namespace
+
+Exit run_command_line(int argc, const char* const* argv) {
+  return Grammar().run({argv + std::min(argc, 1), argv + argc});
+}
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,146 @@
+// create and import: the commands that write a new configuration file.
+#include <fmt/core.h>
+
+#include <boost/filesystem/operations.hpp>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/cli/plan.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+#include "fs/upkeep/pool.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+bool is_taken(const std::string& path) {
+  boost::system::error_code unreachable;
+  return boost::filesystem::exists(boost::filesystem::symlink_status(path, unreachable));
+}
+
+std::vector<std::string> typed_paths(const std::vector<std::string>& words) {
+  std::vector<std::string> paths;
+  paths.reserve(words.size());
+  for (const std::string& word : words) paths.push_back(typed_path(word));
+  return paths;
+}
+
+void write_conf(const config::Config& config) {
+  boost::system::error_code reported_by_create;
+  boost::filesystem::create_directories(boost::filesystem::path(config.path).parent_path(),
+                                        reported_by_create);
+  config::create(config);
+}
+
+upkeep::Created create_from_directories(const Arguments& arguments, config::Config& config) {
+  if (is_taken(arguments.pool)) {
+    throw Error(Fault::usage,
+                fmt::format("{} exists already. The first word after `create` names the configuration "
+                            "file to write: choose a new name, or give no directories to read that file",
+                            arguments.pool));
+  }
+  config = {.path = resolved_path(arguments.pool),
+            .code = arguments.code,
+            .disks = typed_paths(arguments.disks),
+            .stripe_size = arguments.stripe_size,
+            .checksum = arguments.checksum};
+  config::resolve(config.code, static_cast<int>(config.disks.size()));
+  for (const std::string& disk : config.disks) {
+    if (lies_in(config.path, resolved_path(disk))) {
+      throw Error(Fault::usage,
+                  fmt::format("{} would be lost with the disk {}; keep it elsewhere", config.path, disk));
+    }
+  }
+  bool written = false;
+  try {
+    return upkeep::create_pool(config, {}, [&](const codec::Params& /*code*/) {
+      write_conf(config);
+      written = true;
+    });
+  } catch (...) {
+    boost::system::error_code ignored;
+    if (written) boost::filesystem::remove(config.path, ignored);
+    throw;
+  }
+}
+
+upkeep::Created create_from_conf(const Arguments& arguments, config::Config& config) {
+  if (!is_taken(arguments.pool)) {
+    throw Error(Fault::usage,
+                fmt::format("{} does not exist; to write it, name a directory on each disk after it",
+                            arguments.pool));
+  }
+  if (arguments.stripe_size || arguments.checksum) {
+    throw Error(Fault::usage,
+                fmt::format("with no directories, set stripe_size and checksum in {}", arguments.pool));
+  }
+  config = config::load(arguments.pool);
+  if (arguments.names_code()) config.code = arguments.code;
+  for (const std::string& disk : config.disks) {
+    if (is_taken(disk) || (disk.find(" # ") == std::string::npos && disk.find(" ; ") == std::string::npos))
+      continue;
+    log_warning(
+        fmt::format("all of '{}' is taken as a path; before a comment, put the path in quotes", disk));
+  }
+  return upkeep::create_pool(config, {}, [&](const codec::Params& code) {
+    if (arguments.names_code()) config::rewrite(config.path, code, config.disks, config.spares);
+  });
+}
+
+// The roomiest mds code that survives as many failures, or failing a gain there, two.
+void suggest_more_space(const config::Config& config, const upkeep::Created& created) {
+  const Disks disks = measure_directories(config.disks);
+  const Prospect chosen = assess(created.code, disks);
+  const std::vector<Prospect> others = prospects(disks, false);
+  for (const int failures : {std::min(chosen.tolerates(), 3), std::min(chosen.tolerates(), 2)}) {
+    const Prospect* best = &chosen;
+    for (const Prospect& other : others) {
+      if (other.tolerates() >= failures && other.usable_share > best->usable_share) best = &other;
+    }
+    if (best->usable_share <= chosen.usable_share * 1.05) continue;
+    const codec::Params& code = best->code;
+    say(fmt::format("{} would give {:.0f}% more space and survive {}. To switch, now or later:",
+                    codec::to_string(code), (best->usable_share / chosen.usable_share - 1) * 100,
+                    control::count_of(best->tolerates(), "failure")));
+    say(fmt::format("  sxrfs restripe {} --code {} -n {} -k {}", control::shell_word(config.path),
+                    codec::name(code.kind), code.n, code.k));
+    return;
+  }
+}
+
+}  // namespace
+
+Exit run_create(const Arguments& arguments) {
+  config::Config config;
+  const upkeep::Created created = arguments.disks.empty() ? create_from_conf(arguments, config)
+                                                          : create_from_directories(arguments, config);
+  for (const std::string& warning : created.warnings) log_warning(warning);
+  say(fmt::format("Created {}: {} on {}.", config.path, codec::to_string(created.code),
+                  control::count_of(std::ssize(config.disks), "disk")));
+  say(fmt::format("It has {} usable and survives {}.", control::human_bytes(created.usable_bytes),
+                  control::count_of(created.code.n - created.code.k, "failure")));
+  suggest_more_space(config, created);
+  say(fmt::format("Next: sxrfs mount {} MOUNT_POINT", control::shell_word(config.path)));
+  return Exit::done;
+}
+
+Exit run_import(const Arguments& arguments) {
+  if (is_taken(arguments.pool)) {
+    throw Error(Fault::usage,
+                fmt::format("{} exists already. The first word after `import` names the configuration "
+                            "file to write: choose a new name",
+                            arguments.pool));
+  }
+  config::Config config = upkeep::describe_pool(typed_paths(arguments.disks));
+  config.path = resolved_path(arguments.pool);
+  write_conf(config);
+  say(fmt::format("Wrote {}: {} on {}.", config.path,
+                  codec::to_string(config::resolve(config.code, static_cast<int>(config.disks.size()))),
+                  control::count_of(std::ssize(config.disks), "disk")));
+  say("The disks do not record spares, the event command or tuning; add those again if you had them.");
+  say(fmt::format("Next: sxrfs status {}", control::shell_word(config.path)));
+  return Exit::done;
+}
+
+}  // namespace sxrfs::cli

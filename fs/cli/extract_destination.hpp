@@ -1,0 +1,50 @@
+// Making files outside the pool.
+//
+// Every call takes an open directory and one name, follows no symlink and replaces nothing. So whatever the
+// pool holds and whatever is in DEST already, nothing outside DEST changes. Failures throw std::system_error.
+#pragma once
+
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "fs/control/descriptor.hpp"
+#include "fs/tree/types.hpp"
+
+namespace sxrfs::cli {
+
+using control::Descriptor;
+using Xattrs = std::vector<std::pair<std::string, std::string>>;
+
+struct Place {
+  int folder = -1;
+  std::string name;
+};
+
+struct MadeDirectory {
+  Descriptor descriptor;
+  bool is_new = false;  // One that was there already is entered, and keeps its own attributes.
+};
+
+MadeDirectory make_directory(const Place& place);
+Descriptor make_file(const Place& place);
+void write_at(const Descriptor& file, std::uint64_t offset, std::span<const std::byte> bytes);
+void set_size(const Descriptor& file, std::uint64_t size);
+void make_symlink(const Place& place, const std::string& target);
+// A FIFO, a socket or a device.
+void make_special(const Place& place, const tree::Attributes& attributes);
+// Gives the file at `path`, a list of names from `root`, another name.
+void make_link(int root, const std::vector<std::string>& path, const Place& place);
+
+struct Restored {
+  bool owner_kept = true;  // Only root can give files away, so this alone is no failure.
+  std::vector<std::string> failures;
+};
+
+// Sets all that it can, and does not throw. `opened` is the file itself, or nothing for a symlink or special
+// file.
+Restored restore_attributes(const Place& place, const Descriptor& opened, const tree::Attributes& attributes,
+                            Xattrs xattrs);
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,186 @@
+// status, and the commands that start a background job and watch it.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/cli/interrupt.hpp"
+#include "fs/cli/progress_bar.hpp"
+#include "fs/cli/reach.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+using control::Command;
+using control::Phase;
+using control::Report;
+using upkeep::PoolState;
+
+constexpr std::string_view kResumes = "resumes at the next mount, or the next command that changes the pool";
+
+// A way to send requests, whichever process has the pool.
+class JobLink {
+ public:
+  explicit JobLink(const std::string& pool) : target_(target_of_pool(pool)) { connect(); }
+
+  bool mounted() const { return !reached_.here && reached_.reply.phase == Phase::mounted; }
+  bool runs_here() const { return reached_.here != nullptr; }
+  const std::string& conf() const { return target_.conf; }
+
+  // When the other process goes, the next one to have the pool takes the request.
+  control::Reply send(const control::Request& request) {
+    while (true) {
+      const auto reply = try_once(request);
+      if (reply && reply->phase != Phase::stopping) return *reply;
+      // It may have been carried out, and doing so again would fail in a way that misleads.
+      if (!reply && request.command != Command::status && request.command != Command::progress) {
+        throw Error(Fault::io, "the pool's process ended before it answered; see `sxrfs status`");
+      }
+      if (watching_ && mounted()) {
+        throw Error(Fault::cancelled, fmt::format("the pool was unmounted; the job {}", kResumes));
+      }
+      connect();
+    }
+  }
+
+  Report report() { return send({Command::status}).report.value(); }
+
+  // Nothing when interrupted.
+  std::optional<upkeep::Progress> watch() {
+    using namespace std::chrono_literals;
+    watching_ = true;
+    ProgressBar bar;
+    for (auto pause = 5ms; !interrupted(); pause = std::min(pause * 2, 100ms)) {
+      upkeep::Progress progress = send({Command::progress}).progress.value();
+      if (progress.job.empty()) return progress;
+      bar.show(progress.job, progress.done, progress.total);
+      std::this_thread::sleep_for(pause);
+    }
+    return std::nullopt;
+  }
+
+  void close() const {
+    if (reached_.here) reached_.here->close();
+  }
+
+ private:
+  void connect() {
+    reached_ = reach(target_, {}, {Phase::mounted, Phase::working});
+    if (reached_.here) reached_.here->serve(Phase::working);
+  }
+
+  std::optional<control::Reply> try_once(const control::Request& request) const {
+    auto reply = reached_.here ? reached_.here->server().answer(request)
+                               : control::Call(reached_.address, request).reply(control::kForever);
+    if (reply) throw_if_failed(*reply);
+    return reply;
+  }
+
+  Target target_;
+  Reached reached_;
+  bool watching_ = false;
+};
+
+std::string disk_named(const std::string& word, const upkeep::Status& status) {
+  if (std::ranges::count(status.disks, word, &upkeep::DiskStatus::id) != 0) return word;
+  return typed_path(word);
+}
+
+void print_outcome(Command command, const Report& report) {
+  const upkeep::Status& status = report.status;
+  if (command == Command::scrub) {
+    say(fmt::format("Checked {} and healed {}.", control::human_bytes(status.last_scrub.bytes_checked),
+                    control::count_of(static_cast<std::int64_t>(status.last_scrub.healed), "fault")));
+    for (const std::string& line : status.last_scrub.inconsistencies) say("Inconsistent: " + line);
+  } else if ((command == Command::repair || command == Command::replace) &&
+             status.last_repair.bytes_written != 0) {
+    say(fmt::format("The last repair {}.", control::describe(status.last_repair)));
+  }
+  for (const upkeep::Damage& damage : status.damaged) say("Unreadable: " + control::describe(damage));
+  if (status.damaged_truncated) say("There is more damage than can be listed.");
+  say(fmt::format("The pool is {}. It is {} on {}, with {} free.", control::describe_state(status),
+                  codec::to_string(status.code), control::count_of(std::ssize(status.disks), "disk"),
+                  control::human_bytes(status.space.free)));
+  if (status.state != PoolState::healthy) say("Next: " + control::next_step(report));
+}
+
+Exit exit_after(const control::Request& request, const upkeep::Status& status, bool stopped_short) {
+  const Command command = request.command;
+  const bool mends = command == Command::repair || command == Command::replace || command == Command::scrub;
+  if (mends && status.state == PoolState::damaged) return Exit::unreadable;
+  if (stopped_short || (command == Command::repair && status.state != PoolState::healthy))
+    return Exit::failed;
+  return request.check && !status.last_scrub.inconsistencies.empty() ? Exit::failed : Exit::done;
+}
+
+Exit run_job(const Arguments& arguments, control::Request request) {
+  if (request.command == Command::replace || request.command == Command::add)
+    request.path = typed_path(arguments.new_disk);
+  JobLink link(arguments.pool);
+  if (request.command == Command::replace || request.command == Command::remove) {
+    request.disk = disk_named(arguments.old_disk, link.report().status);
+  }
+  if (link.runs_here()) catch_interrupts();
+  link.send(request);
+  catch_interrupts();
+
+  const auto ended = arguments.no_wait ? std::nullopt : link.watch();
+  const Report report = link.report();
+  link.close();
+  if (report.conf != link.conf() && request.command != Command::repair && request.command != Command::scrub) {
+    log_warning(fmt::format("the pool is open through {}, so that file has the change and {} does not",
+                            report.conf, link.conf()));
+  }
+  if (!ended) {
+    say(link.runs_here()
+            ? fmt::format("The pool is not mounted. The job is recorded, and {}.", kResumes)
+            : fmt::format("The job goes on in the background. `sxrfs status {}` shows its progress.",
+                          control::shell_word(arguments.pool)));
+    return arguments.no_wait ? Exit::done : Exit::failed;
+  }
+  if (!ended->error.empty()) log_error("the job stopped short: " + ended->error);
+  print_outcome(request.command, report);
+  return exit_after(request, report.status, !ended->error.empty());
+}
+
+}  // namespace
+
+Exit run_status(const Arguments& arguments) {
+  const Target target = target_of_pool(arguments.pool);
+  const Reached reached =
+      reach(target, {.read_only = true, .inspect = true}, {Phase::mounted, Phase::working, Phase::reading});
+  const Report report =
+      reached.here ? Report{reached.here->pool().status(), target.conf} : reached.reply.report.value();
+  if (reached.here) reached.here->close();
+
+  if (arguments.json) {
+    print_text(control::as_json(report));
+  } else {
+    print_text(arguments.prometheus ? control::as_prometheus(report) : control::as_text(report));
+  }
+  if (report.status.state == PoolState::healthy) return Exit::done;
+  return report.status.state == PoolState::damaged ? Exit::unreadable : Exit::degraded;
+}
+
+Exit run_repair(const Arguments& arguments) { return run_job(arguments, {Command::repair}); }
+Exit run_replace(const Arguments& arguments) { return run_job(arguments, {Command::replace}); }
+Exit run_add(const Arguments& arguments) { return run_job(arguments, {Command::add}); }
+Exit run_remove(const Arguments& arguments) { return run_job(arguments, {Command::remove}); }
+
+Exit run_scrub(const Arguments& arguments) {
+  return run_job(arguments, {.command = Command::scrub, .check = arguments.check});
+}
+
+Exit run_restripe(const Arguments& arguments) {
+  if (!arguments.names_code()) {
+    throw Error(Fault::usage,
+                "name the new code with --code, -n, -k, -d or --tolerate; `sxrfs plan` compares them");
+  }
+  return run_job(arguments, {.command = Command::restripe, .code = arguments.code});
+}
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,124 @@
+// mount: from the command line to the end of the daemon.
+#include "fs/fuse/mount.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/cli/daemon.hpp"
+#include "fs/cli/interrupt.hpp"
+#include "fs/cli/logging.hpp"
+#include "fs/cli/mount_options.hpp"
+#include "fs/cli/mount_table.hpp"
+#include "fs/cli/reach.hpp"
+#include "fs/control/process.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+std::string usable_mount_point(const std::string& typed, const config::Config& config) {
+  if (const auto mount = mount_at(typed)) {
+    const std::string unmount = "`sxrfs unmount " + control::shell_word(mount->mount_point) + '`';
+    throw Error(Fault::refused,
+                is_dead(*mount)
+                    ? fmt::format("{} is a mount whose daemon has died; run {} first", typed, unmount)
+                    : fmt::format("{} is already mounted on {}; {} ends that", mount->conf,
+                                  mount->mount_point, unmount));
+  }
+  struct stat info{};
+  if (::stat(typed.c_str(), &info) != 0) {
+    throw Error(Fault::refused,
+                control::with_errno("cannot mount on " + typed) + "; it must be an existing directory");
+  }
+  if (!S_ISDIR(info.st_mode))
+    throw Error(Fault::refused, fmt::format("cannot mount on {}: it is not a directory", typed));
+
+  // The daemon would wait for itself whenever it used such a path.
+  std::string mount_point = resolved_path(typed);
+  std::vector<std::string> needed = config.disks;
+  needed.insert(needed.end(), config.spares.begin(), config.spares.end());
+  needed.push_back(config.path);
+  for (const std::string& path : needed) {
+    for (const std::string& spelling : {path, resolved_path(path)}) {
+      if (!lies_in(spelling, mount_point) && !lies_in(mount_point, spelling)) continue;
+      throw Error(Fault::usage,
+                  fmt::format("the mount point {} overlaps {}, which the pool needs; choose another",
+                              mount_point, path));
+    }
+  }
+  return mount_point;
+}
+
+void warn_of_state(const control::Report& report, bool wants_to_write) {
+  const upkeep::Status& status = report.status;
+  if (wants_to_write && !status.writable) log_warning("the mount is read-only: " + status.read_only_reason);
+  for (const std::string& warning : status.warnings) log_warning(warning);
+  if (status.state == upkeep::PoolState::healthy) return;
+  log_warning(fmt::format("the pool is {}. {}", control::describe_state(status), control::next_step(report)));
+}
+
+// The kernel may hold written pages of files that are still open. Another process asks for them, because a
+// daemon that was killed while it waited for its own mount could never end.
+void collect_dirty_pages(const std::string& mount_point) {
+  const std::string failure = control::run({.arguments = {"sync", "--file-system", mount_point}});
+  if (!failure.empty()) log_warning(fmt::format("`sync` on {} {}", mount_point, failure));
+}
+
+void serve_until_unmounted(OpenPool& open, const fuse::MountOptions& options, Daemon& daemon) {
+  fuse::Mount mount(open.pool().tree(), options);
+  // The control socket asks `mount`, so it must fall silent first, however this function ends.
+  const auto silence = [](OpenPool* pool) { pool->stop_serving(); };
+  const std::unique_ptr<OpenPool, decltype(silence)> silencer(&open, silence);
+  open.serve_mount(options.mount_point, [&mount] { return mount.connected(); });
+
+  const OnInterrupt on_interrupt([&] {
+    if (mount.connected()) collect_dirty_pages(options.mount_point);
+    mount.stop();
+  });
+  log_info(fmt::format("mounted {} on {}", options.source, options.mount_point));
+  notify_systemd("READY=1");
+  daemon.detach();
+  mount.serve();
+}
+
+}  // namespace
+
+Exit run_mount(const Arguments& arguments) {
+  MountSettings settings = parse_mount_options(arguments.mount_options, arguments.sloppy);
+  const config::Config config = config::load(arguments.pool);
+  fuse::MountOptions options{usable_mount_point(arguments.mount_point, config), config.path,
+                             settings.fuse_flags};
+
+  Daemon daemon;
+  if (!arguments.foreground) {
+    if (const auto exit = daemon.fork()) return *exit;
+  }
+  log_as(arguments.foreground ? Voice::foreground : Voice::daemon);
+  if (::chdir("/") != 0) throw Error(Fault::io, control::with_errno("cannot enter /"));
+
+  settings.pool.wait_for_disks = config.wait_for_disks;
+  const Reached reached = reach({config.path}, settings.pool, {control::Phase::mounted});
+  if (!reached.here) {
+    const std::string& where = reached.reply.report.value().mount_point;
+    throw Error(Fault::locked,
+                fmt::format("the pool is already mounted on {}, by process {}; use it there, or run "
+                            "`sxrfs unmount {}` first",
+                            where, reached.reply.pid, control::shell_word(where)));
+  }
+  OpenPool& open = *reached.here;
+  catch_interrupts();
+  warn_of_state({open.pool().status(), config.path, options.mount_point}, !settings.pool.read_only);
+  if (settings.pool.read_only) options.flags.emplace_back("ro");
+
+  serve_until_unmounted(open, options, daemon);
+  notify_systemd("STOPPING=1");
+  open.close();
+  log_info(fmt::format("unmounted {}, and all is durable", options.mount_point));
+  return Exit::done;
+}
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,20 @@
+// The -o options of mount.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fs/upkeep/pool.hpp"
+
+namespace sxrfs::cli {
+
+struct MountSettings {
+  upkeep::Options pool;
+  std::vector<std::string> fuse_flags;  // Without "ro", which pool.read_only stands for.
+};
+
+// Each of `lists` holds options parted by commas, and a later option overrides an earlier one. Throws Error
+// for an unknown option, unless `sloppy`.
+MountSettings parse_mount_options(const std::vector<std::string>& lists, bool sloppy);
+
+}  // namespace sxrfs::cli

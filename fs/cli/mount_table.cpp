@@ -1,0 +1,77 @@
+#include "fs/cli/mount_table.hpp"
+
+#include <sys/statvfs.h>
+
+#include <boost/filesystem/operations.hpp>
+#include <cerrno>
+#include <charconv>
+#include <fstream>
+#include <vector>
+
+#include "fs/cli/console.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+// Spaces part the fields, and within one the kernel writes awkward bytes as \ooo.
+std::vector<std::string> table_fields(std::string_view line) {
+  std::vector<std::string> fields(1);
+  for (; !line.empty(); line.remove_prefix(1)) {
+    auto byte = static_cast<unsigned char>(line.front());
+    if (byte == ' ') {
+      fields.emplace_back();
+      continue;
+    }
+    if (byte == '\\' && line.size() >= 4) {
+      std::from_chars(&line[1], &line[3] + 1, byte, 8);
+      line.remove_prefix(3);
+    }
+    fields.back() += static_cast<char>(byte);
+  }
+  return fields;
+}
+
+std::optional<MountEntry> newest_with(std::string MountEntry::* field, const std::string& value) {
+  constexpr std::string_view kOwner = "user_id=";
+  std::optional<MountEntry> newest;
+  std::ifstream table("/proc/self/mounts");
+  for (std::string line; std::getline(table, line);) {
+    const std::vector<std::string> fields = table_fields(line);  // Source, mount point, type, options.
+    if (fields.size() < 4 || fields[2] != "fuse.sxrfs") continue;
+    MountEntry entry{.mount_point = fields[1], .conf = fields[0]};
+    const std::string_view options = fields[3];
+    if (const auto at = options.find(kOwner); at != std::string_view::npos) {
+      std::from_chars(options.begin() + at + kOwner.size(), options.end(), entry.owner);
+    }
+    if (entry.*field == value) newest = std::move(entry);
+  }
+  return newest;
+}
+
+}  // namespace
+
+std::optional<MountEntry> mount_at(const std::string& path) {
+  // Resolving the last name would ask the mount itself, so symlinks are followed by hand, and only after a
+  // miss.
+  constexpr int kMaxSymlinks = 40;
+  boost::filesystem::path next = typed_path(path);
+  for (int i = 0; i < kMaxSymlinks && next.has_parent_path(); ++i) {
+    const boost::filesystem::path folder = resolved_path(next.parent_path().string());
+    next = folder / next.filename();
+    if (auto entry = newest_with(&MountEntry::mount_point, next.string())) return entry;
+    boost::system::error_code not_a_symlink;
+    const auto target = boost::filesystem::read_symlink(next, not_a_symlink);
+    if (not_a_symlink) break;
+    next = typed_path(boost::filesystem::absolute(target, folder).string());
+  }
+  return std::nullopt;
+}
+
+std::optional<MountEntry> mount_of(const std::string& conf) { return newest_with(&MountEntry::conf, conf); }
+
+bool is_dead(const MountEntry& mount) {
+  struct statvfs info{};
+  return ::statvfs(mount.mount_point.c_str(), &info) != 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+}
+
+}  // namespace sxrfs::cli

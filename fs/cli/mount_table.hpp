@@ -1,0 +1,24 @@
+// The kernel's list of sxrfs mounts. Looking one up does not touch it, so a dead or hung one does no harm.
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+
+namespace sxrfs::cli {
+
+struct MountEntry {
+  std::string mount_point;
+  std::string conf;
+  uid_t owner = 0;
+};
+
+// `path` is as the user typed it.
+std::optional<MountEntry> mount_at(const std::string& path);
+std::optional<MountEntry> mount_of(const std::string& conf);
+
+// Whether the daemon has gone and left the mount behind. This one waits for a daemon that lives.
+bool is_dead(const MountEntry& mount);
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,168 @@
+#include "fs/cli/plan.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+#include <algorithm>
+#include <boost/filesystem/operations.hpp>
+#include <map>
+
+#include "config/values.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+using codec::Kind;
+
+bool is_number(std::string_view word) {
+  return !word.empty() && word.find_first_not_of("0123456789") == std::string_view::npos;
+}
+
+void add_sizes(std::string_view word, Disks& disks) {
+  for (std::size_t comma = 0; comma != std::string_view::npos; word.remove_prefix(comma + 1)) {
+    comma = word.find(',');
+    std::string_view size = word.substr(0, comma);
+    if (size.empty()) continue;
+    int count = 1;
+    if (const auto times = size.find_first_of("xX");
+        times != std::string_view::npos && is_number(size.substr(0, times))) {
+      count = config::parse_count(size.substr(0, times));
+      size.remove_prefix(times + 1);
+    }
+    const std::uint64_t bytes = config::parse_size(size);
+    // The upper bound keeps the sum of all the disks within 64 bits.
+    if (bytes < 1U << 20U || bytes > std::uint64_t{1} << 52U) {
+      throw Error(Fault::usage,
+                  fmt::format("'{}' is not a disk's size, from 1M to 4P; write it like 500G or 4T", size));
+    }
+    disks.rooms.insert(disks.rooms.end(), static_cast<std::size_t>(count), {bytes, 1});
+  }
+}
+
+// Counted from the codec's own plans, with each node lost in turn.
+void count_rebuild(const codec::Code& code, Prospect& prospect) {
+  const int n = code.params().n;
+  const codec::Shape shape = code.shape_for(code.default_stripe_bytes());
+  const auto everyone = static_cast<codec::NodeSet>((std::uint64_t{1} << static_cast<unsigned>(n)) - 1);
+  std::size_t rebuilt = 0;
+  std::size_t read = 0;
+  std::size_t sent = 0;
+  for (int lost = 0; lost < n; ++lost) {
+    const auto plan = code.plan_repair(lost, everyone & ~(1U << static_cast<unsigned>(lost))).value();
+    for (int column = 0; column < code.columns(); ++column) {
+      rebuilt +=
+          code.sequence_bytes(shape, {static_cast<std::uint8_t>(lost), static_cast<std::uint8_t>(column)});
+    }
+    for (const codec::SequenceId id : plan.reads) read += code.sequence_bytes(shape, id);
+    for (int helper = 0; helper < n; ++helper) {
+      if ((plan.helpers >> static_cast<unsigned>(helper) & 1U) != 0)
+        sent += code.sent_bytes(plan, shape, helper);
+    }
+  }
+  prospect.rebuild_read = static_cast<double>(read) / static_cast<double>(rebuilt);
+  prospect.rebuild_sent = static_cast<double>(sent) / static_cast<double>(rebuilt);
+}
+
+// For each number of failures: the code that `create` would pick on n of the disks.
+std::vector<codec::Params> usual_codes(Kind kind, int n) {
+  constexpr int kMostFailures = 3;
+  std::vector<codec::Params> codes = codec::valid_params(kind, n);
+  std::erase_if(codes, [&](const codec::Params& code) {
+    if (kind == Kind::msr) return code != config::resolve({kind}, n);
+    return n - code.k > kMostFailures || code != config::resolve({.kind = kind, .k = code.k}, n);
+  });
+  return codes;
+}
+
+}  // namespace
+
+int Disks::count() const {
+  int sum = 0;
+  for (const store::Room& room : rooms) sum += room.disks;
+  return sum;
+}
+
+std::uint64_t Disks::bytes() const {
+  std::uint64_t sum = 0;
+  for (const store::Room& room : rooms) sum += room.bytes;
+  return sum;
+}
+
+Disks measure_directories(const std::vector<std::string>& paths) {
+  std::map<dev_t, store::Room> by_device;
+  for (const std::string& typed : paths) {
+    boost::filesystem::path path = typed_path(typed);
+    struct stat info{};
+    struct statvfs space{};
+    if (::stat(path.c_str(), &info) != 0) path = path.parent_path();
+    if (::stat(path.c_str(), &info) != 0 || ::statvfs(path.c_str(), &space) != 0) {
+      throw Error(Fault::usage, control::with_errno("cannot measure " + typed));
+    }
+    if (!S_ISDIR(info.st_mode))
+      throw Error(Fault::usage, typed + " is not a directory; name one on the drive, or give its size");
+    ++by_device.try_emplace(info.st_dev, store::Room{space.f_bavail * space.f_frsize, 0}).first->second.disks;
+  }
+  Disks disks{.sized = true};
+  for (const auto& [device, room] : by_device) disks.rooms.push_back(room);
+  return disks;
+}
+
+Disks parse_disks(const std::vector<std::string>& words) {
+  if (words.size() == 1 && is_number(words[0])) {
+    return {std::vector<store::Room>(static_cast<std::size_t>(config::parse_count(words[0])),
+                                     {std::uint64_t{1} << 40U, 1})};
+  }
+  Disks disks{.sized = true};
+  std::vector<std::string> paths;
+  for (const std::string& word : words) {
+    boost::system::error_code unreachable;
+    if (word.find('/') != std::string::npos || boost::filesystem::is_directory(word, unreachable)) {
+      paths.push_back(word);
+    } else {
+      add_sizes(word, disks);
+    }
+  }
+  for (const store::Room& room : measure_directories(paths).rooms) disks.rooms.push_back(room);
+  return disks;
+}
+
+Prospect assess(const codec::Params& code, const Disks& disks) {
+  const auto coder = codec::Code::make(code);
+  const double ratio = store::stored_ratio(*coder, coder->default_stripe_bytes(), config::Checksum::xxh3);
+  const double usable = static_cast<double>(store::bytes_per_node(disks.rooms, code.n)) * code.n / ratio;
+  Prospect prospect{code, static_cast<std::uint64_t>(usable),
+                    usable / std::max(static_cast<double>(disks.bytes()), 1.0)};
+  count_rebuild(*coder, prospect);
+  return prospect;
+}
+
+std::vector<Prospect> prospects(const Disks& disks, bool all) {
+  const int count = disks.count();
+  const int most_nodes = config::resolve({Kind::mds}, count).n;
+  std::vector<Prospect> result;
+  for (const Kind kind : {Kind::msr, Kind::mbr, Kind::mds, Kind::rbt}) {
+    std::map<int, double> best_share;  // By failures survived, among the wider codes.
+    for (int n = most_nodes; n >= 2; --n) {
+      const bool widest = best_share.empty();
+      // Narrower codes only gain where the wider ones leave room unused.
+      if (!widest &&
+          store::bytes_per_node(disks.rooms, n + 1) * static_cast<unsigned>(n + 1) > disks.bytes() / 100 * 99)
+        break;
+      std::vector<codec::Params> codes = widest && all ? codec::valid_params(kind, n) : usual_codes(kind, n);
+      std::ranges::reverse(codes);
+      for (const codec::Params& code : codes) {
+        const Prospect prospect = assess(code, disks);
+        double& best = best_share[prospect.tolerates()];
+        if (widest || prospect.usable_share > best * 1.01) result.push_back(prospect);
+        best = std::max(best, prospect.usable_share);
+      }
+    }
+  }
+  return result;
+}
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,141 @@
+#include "fs/cli/reach.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <boost/filesystem/operations.hpp>
+#include <set>
+
+#include "fs/cli/console.hpp"
+#include "fs/cli/interrupt.hpp"
+#include "fs/cli/mount_table.hpp"
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+using control::Phase;
+using namespace std::chrono_literals;
+
+constexpr auto kStatusPatience = 10s;
+constexpr auto kLockPatience = 60s;
+
+// Root can help with another user's pool.
+std::set<uid_t> likely_owners(const std::string& conf) {
+  std::set<uid_t> owners{::geteuid()};
+  if (::geteuid() != 0) return owners;
+  if (const auto mount = mount_of(conf)) owners.insert(mount->owner);
+  if (struct stat info{}; ::stat(conf.c_str(), &info) == 0) owners.insert(info.st_uid);
+  return owners;
+}
+
+std::optional<Reached> ask_holder(const std::string& name, const std::string& conf) {
+  for (const uid_t owner : likely_owners(conf)) {
+    const control::Address address{name, owner};
+    if (auto reply = control::Call(address, {control::Command::status}).reply(kStatusPatience)) {
+      throw_if_failed(*reply);
+      return Reached{nullptr, address, std::move(*reply)};
+    }
+  }
+  return std::nullopt;
+}
+
+// A file's path can be used again for a new pool, and a copied pool has its original's id. The disks tell
+// them apart.
+bool holds_any(const Reached& holder, const std::vector<std::string>& disks,
+               bool (*same)(const std::string&, const std::string&)) {
+  if (!holder.reply.report) return true;
+  return std::ranges::any_of(holder.reply.report->status.disks, [&](const upkeep::DiskStatus& held) {
+    return std::ranges::any_of(disks, [&](const std::string& path) { return same(path, held.path); });
+  });
+}
+
+bool same_spelling(const std::string& one, const std::string& other) { return one == other; }
+
+bool same_directory(const std::string& one, const std::string& other) {
+  boost::system::error_code unreachable;
+  return one == other || boost::filesystem::equivalent(one, other, unreachable);
+}
+
+// Touches no disk.
+std::optional<Reached> holder_by_conf(const Target& target) {
+  auto holder = ask_holder(control::name_for_conf(target.conf), target.conf);
+  if (!holder || target.by_mount_point) return holder;
+  return holds_any(*holder, config::load(target.conf).disks, same_spelling) ? std::move(holder)
+                                                                            : std::nullopt;
+}
+
+std::optional<Reached> holder_by_id(const config::Config& config) {
+  auto holder = ask_holder(control::name_for_pool(upkeep::pool_id(config)), config.path);
+  return holder && holds_any(*holder, config.disks, same_directory) ? std::move(holder) : std::nullopt;
+}
+
+void refuse_foreign_mount(const std::string& conf) {
+  const auto mount = mount_of(conf);
+  if (!mount || ::geteuid() == 0 || mount->owner == ::geteuid()) return;
+  throw Error(Fault::access, fmt::format("{} is mounted by user {}; run this as that user or with sudo",
+                                         mount->mount_point, mount->owner));
+}
+
+std::string describe_holder(const std::optional<Reached>& holder) {
+  if (!holder) return "another sxrfs process has the pool open and does not answer";
+  const control::Reply& reply = holder->reply;
+  if (reply.phase == Phase::stopping) return fmt::format("process {} is closing the pool", reply.pid);
+  if (reply.phase == Phase::reading)
+    return fmt::format("process {} is extracting files from the pool", reply.pid);
+  return fmt::format("process {} is running a job on the pool, which is safe to interrupt", reply.pid);
+}
+
+}  // namespace
+
+Target target_of_conf(const std::string& conf) { return {resolved_path(conf), false}; }
+
+Target target_of_pool(const std::string& pool) {
+  if (const auto mount = mount_at(pool)) return {mount->conf, true};
+  boost::system::error_code unreachable;
+  if (boost::filesystem::is_directory(pool, unreachable)) {
+    throw Error(Fault::usage,
+                fmt::format("no pool is mounted on {}; name a mount point or a configuration file", pool));
+  }
+  return target_of_conf(pool);
+}
+
+Reached reach(const Target& target, const upkeep::Options& options, std::initializer_list<Phase> phases) {
+  const auto will_do = [&](const std::optional<Reached>& holder) {
+    return holder && std::ranges::count(phases, holder->reply.phase) != 0;
+  };
+  const auto started = std::chrono::steady_clock::now();
+  auto deadline = started + kLockPatience;
+  for (bool told = false; !interrupted(); std::this_thread::sleep_for(50ms)) {
+    auto holder = holder_by_conf(target);
+    if (will_do(holder)) return std::move(*holder);
+    refuse_foreign_mount(target.conf);
+
+    const config::Config config = config::load(target.conf);
+    try {
+      return {std::make_unique<OpenPool>(config, options)};
+    } catch (const Error& error) {
+      if (error.fault() != Fault::locked) throw;
+    }
+    if (!holder) holder = holder_by_id(config);
+    if (will_do(holder)) return std::move(*holder);
+
+    const auto now = std::chrono::steady_clock::now();
+    if (holder && holder->reply.phase == Phase::stopping) deadline = now + kLockPatience;
+    if (now > deadline) throw Error(Fault::locked, describe_holder(holder) + "; try again when it has ended");
+    if (!told && now > started + 2s) {
+      remark(fmt::format("Waiting: {}.", describe_holder(holder)));
+      told = true;
+    }
+  }
+  throw Error(Fault::cancelled, "interrupted while waiting for the pool");
+}
+
+void throw_if_failed(const control::Reply& reply) {
+  if (reply.failure)
+    throw Error(reply.failure->usage ? Fault::usage : Fault::refused, reply.failure->message);
+}
+
+}  // namespace sxrfs::cli

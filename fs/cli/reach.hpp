@@ -1,0 +1,37 @@
+// From POOL on the command line to the pool: through the process that has it open, or by opening it here.
+#pragma once
+
+#include <initializer_list>
+#include <memory>
+#include <string>
+
+#include "fs/cli/open_pool.hpp"
+#include "fs/control/client.hpp"
+
+namespace sxrfs::cli {
+
+struct Target {
+  std::string conf;             // Canonical.
+  bool by_mount_point = false;  // Then the daemon is asked even if the file is lost or broken.
+};
+
+Target target_of_conf(const std::string& conf);
+// Takes a configuration file or a mount point.
+Target target_of_pool(const std::string& pool);
+
+struct Reached {
+  std::unique_ptr<OpenPool> here;
+  // Otherwise, the other process and its answer to a status request.
+  control::Address address;
+  control::Reply reply;
+};
+
+// Settles for another process only in one of `phases`. One that is stopping is waited for as long as it
+// takes, and any other for a minute.
+Reached reach(const Target& target, const upkeep::Options& options,
+              std::initializer_list<control::Phase> phases);
+
+// Turns a reply's failure, if it has one, into an Error.
+void throw_if_failed(const control::Reply& reply);
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,77 @@
+// unmount: the kernel's unmount does not wait for a FUSE daemon, so this command does.
+#include <fmt/core.h>
+#include <sys/mount.h>
+
+#include <cerrno>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/mount_table.hpp"
+#include "fs/cli/reach.hpp"
+#include "fs/control/process.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+constexpr std::chrono::seconds kDaemonPatience{10};
+
+void detach_mount(const std::string& mount_point) {
+  if (::umount2(mount_point.c_str(), UMOUNT_NOFOLLOW) == 0) return;
+  std::string failure = control::with_errno("cannot unmount " + mount_point);
+  if (errno == EPERM) {
+    const std::string outcome = control::run({.arguments = {"fusermount3", "-u", "--", mount_point}});
+    if (outcome.empty()) return;
+    failure = fmt::format("cannot unmount {}: fusermount3 {}", mount_point, outcome);
+  }
+  throw Error(Fault::refused, fmt::format("{}. If it is busy, `fuser -vm {}` names the programs that use it",
+                                          failure, control::shell_word(mount_point)));
+}
+
+// A bind mount, or a copy in another mount namespace, keeps the filesystem alive.
+bool stays_mounted(const control::Address& address, int pid) {
+  for (int i = 0; i < 100; ++i) {
+    const auto reply = control::Call(address, {control::Command::progress}).reply(kDaemonPatience);
+    if (!reply || reply->pid != pid || reply->phase != control::Phase::mounted) return false;
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+  return true;
+}
+
+}  // namespace
+
+Exit run_unmount(const Arguments& arguments) {
+  auto mount = mount_at(arguments.mount_point);
+  if (!mount) mount = mount_of(target_of_conf(arguments.mount_point).conf);
+  if (!mount)
+    throw Error(Fault::not_found,
+                arguments.mount_point + " is not a mounted pool; `findmnt -t fuse.sxrfs` lists them");
+
+  const control::Address address{control::name_for_conf(mount->conf), mount->owner};
+  control::Call closing(address, {control::Command::await_close});
+  const auto daemon = closing.reply(kDaemonPatience);
+  const bool dead = !daemon && is_dead(*mount);
+  detach_mount(mount->mount_point);
+
+  if (dead) {
+    log_warning("the daemon had died before; the pool keeps what it had committed, and all that was synced");
+  } else if (!daemon) {
+    // Its socket is out of reach, so only the lock shows when it has finished.
+    reach({mount->conf}, {.read_only = true, .inspect = true}, {}).here->close();
+    log_warning("the daemon has ended, but could not be asked whether all is durable; its log says so");
+  } else if (stays_mounted(address, daemon->pid)) {
+    throw Error(Fault::locked,
+                fmt::format("{} is unmounted, but the pool is still in use through a bind mount or a "
+                            "container; process {} ends when that does",
+                            mount->mount_point, daemon->pid));
+  } else if (const auto closed = closing.reply(control::kForever)) {
+    throw_if_failed(*closed);
+  } else {
+    throw Error(Fault::io,
+                "the daemon died while it closed the pool; changes that were not synced may be lost");
+  }
+  return Exit::done;
+}
+
+}  // namespace sxrfs::cli

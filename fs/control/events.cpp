@@ -1,0 +1,88 @@
+#include "fs/control/events.hpp"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+
+#include "fs/control/process.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+constexpr std::size_t kMaxQueuedEvents = 256;
+
+std::string event_being_handled() {
+  const char* kind = ::secure_getenv("SXRFS_EVENT");
+  return kind == nullptr ? "" : kind;
+}
+
+}  // namespace
+
+EventRunner::EventRunner(const config::Config& config, std::chrono::milliseconds time_limit)
+    : command_(config.event_command),
+      conf_(config.path),
+      time_limit_(time_limit),
+      handling_(event_being_handled()) {
+  if (!command_.empty()) worker_ = std::thread([this] { work(); });
+}
+
+EventRunner::~EventRunner() {
+  if (!worker_.joinable()) return;
+  {
+    const std::lock_guard lock(mutex_);
+    quit_by_ = std::chrono::steady_clock::now() + time_limit_;
+  }
+  changed_.notify_one();
+  worker_.join();
+}
+
+void EventRunner::post(const upkeep::Event& event) {
+  // An event command that runs `sxrfs repair` would otherwise be started again by it, without end.
+  if (command_.empty() || name(event.kind) == handling_) return;
+  const std::lock_guard lock(mutex_);
+  if (queue_.size() == kMaxQueuedEvents) {
+    log_warning("the event command is too slow, and will not hear of this: " + queue_.front().detail);
+    queue_.pop_front();
+  }
+  queue_.push_back(event);
+  changed_.notify_one();
+}
+
+void EventRunner::work() {
+  std::unique_lock lock(mutex_);
+  while (true) {
+    changed_.wait(lock, [&] { return quit_by_ || !queue_.empty(); });
+    if (queue_.empty()) return;
+    const upkeep::Event event = std::move(queue_.front());
+    queue_.pop_front();
+    const auto time_left = quit_by_ ? *quit_by_ - std::chrono::steady_clock::now() : time_limit_;
+    lock.unlock();
+    if (time_left.count() > 0) {
+      run_command(event, std::chrono::ceil<std::chrono::milliseconds>(time_left));
+    } else {
+      log_warning("no time is left to tell the event command of this: " + event.detail);
+    }
+    lock.lock();
+  }
+}
+
+// The shell sees only the owner's own text. Names reach it as variables, so they are never parsed.
+void EventRunner::run_command(const upkeep::Event& event, std::chrono::milliseconds time_limit) const {
+  const std::string failure = run({
+      .arguments = {"/bin/sh", "-c", command_},
+      .variables = {fmt::format("SXRFS_EVENT={}", name(event.kind)), "SXRFS_POOL=" + event.pool,
+                    "SXRFS_CONF=" + conf_, "SXRFS_DISK=" + event.disk,
+                    "SXRFS_DETAIL=" + printable(event.detail),
+                    fmt::format("SXRFS_TOLERATES={}", event.tolerates)},
+      .folder = conf_.substr(0, conf_.rfind('/') + 1),
+      .time_limit = time_limit,
+  });
+  if (!failure.empty()) {
+    log_warning(fmt::format("the event command for '{}' {}; check event_command in {}", name(event.kind),
+                            failure, conf_));
+  }
+}
+
+}  // namespace sxrfs::control

@@ -1,0 +1,45 @@
+// Runs the configuration's event command, for one event at a time and in order.
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+
+#include "config/config.hpp"
+#include "fs/upkeep/status.hpp"
+
+namespace sxrfs::control {
+
+class EventRunner {
+ public:
+  explicit EventRunner(const config::Config& config,
+                       std::chrono::milliseconds time_limit = std::chrono::minutes(1));
+  // Runs what is still queued, within one more time limit.
+  ~EventRunner();
+  EventRunner(const EventRunner&) = delete;
+  EventRunner& operator=(const EventRunner&) = delete;
+
+  // Any thread may call it, and it does not block.
+  void post(const upkeep::Event& event);
+
+ private:
+  void work();
+  void run_command(const upkeep::Event& event, std::chrono::milliseconds time_limit) const;
+
+  const std::string command_;
+  const std::string conf_;
+  const std::chrono::milliseconds time_limit_;
+  const std::string handling_;  // The kind of event whose command started this process, if one did.
+
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::deque<upkeep::Event> queue_;
+  std::optional<std::chrono::steady_clock::time_point> quit_by_;
+  std::thread worker_;
+};
+
+}  // namespace sxrfs::control

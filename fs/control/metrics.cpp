@@ -1,0 +1,116 @@
+// The status in Prometheus's text format.
+#include <fmt/core.h>
+
+#include "fs/control/report.hpp"
+#include "fs/control/wording.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+std::string label(std::string_view key, std::string_view value) {
+  std::string text = fmt::format(",{}=\"", key);
+  for (const char letter : printable(value)) {
+    if (letter == '\\' || letter == '"') text += '\\';
+    text += letter;
+  }
+  return text + '"';
+}
+
+class Metrics {
+ public:
+  explicit Metrics(const upkeep::Status& status)
+      : status_(status), pool_(label("pool", status.id).substr(1)) {}
+
+  // Starts the metric to which the samples that follow belong.
+  void family(std::string_view metric, std::string_view help) {
+    metric_ = fmt::format("sxrfs_{}", metric);
+    text_ += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", metric_, help,
+                         metric.ends_with("_total") ? "counter" : "gauge");
+  }
+
+  // The unary plus turns a bool into 0 or 1.
+  void sample(const std::string& labels, auto value) {
+    text_ += fmt::format("{}{{{}{}}} {}\n", metric_, pool_, labels, +value);
+  }
+
+  void single(std::string_view metric, std::string_view help, auto value) {
+    family(metric, help);
+    sample("", value);
+  }
+
+  void per_disk(std::string_view metric, std::string_view help, std::uint64_t upkeep::DiskStatus::* field) {
+    family(metric, help);
+    for (const upkeep::DiskStatus& disk : status_.disks) sample(labels_of(disk), disk.*field);
+  }
+
+  static std::string labels_of(const upkeep::DiskStatus& disk) {
+    return label("disk", disk.id) + label("path", disk.path);
+  }
+
+  const std::string& text() const { return text_; }
+
+ private:
+  const upkeep::Status& status_;
+  std::string pool_;
+  std::string metric_;
+  std::string text_;
+};
+
+void add_disk_metrics(Metrics& out, const upkeep::Status& status) {
+  using enum upkeep::DiskState;
+  out.family("disk_state", "1 for the state that the disk is in.");
+  for (const upkeep::DiskStatus& disk : status.disks) {
+    for (const auto state : {online, missing, stale, rebuilding, failed}) {
+      out.sample(Metrics::labels_of(disk) + label("state", name(state)), disk.state == state);
+    }
+  }
+  out.per_disk("disk_errors_total", "Failed requests and bad checksums.", &upkeep::DiskStatus::errors);
+  out.per_disk("disk_stored_bytes", "Bytes of shards on the disk.", &upkeep::DiskStatus::stored);
+  out.per_disk("disk_free_bytes", "Free bytes on the disk.", &upkeep::DiskStatus::free);
+}
+
+void add_job_metrics(Metrics& out, const upkeep::Status& status) {
+  // Prometheus keeps the label "job" for itself.
+  out.family("job_running", "1 for the background job that is running or waiting.");
+  for (const char* job : {"repair", "scrub", "remove", "restripe", "balance"}) {
+    out.sample(label("kind", job), status.progress.job == job);
+  }
+  out.single("job_done_bytes", "Bytes that the job has done.", status.progress.done);
+  out.single("job_size_bytes", "Bytes that the job has in all.", status.progress.total);
+  out.single("last_repair_read_bytes", "Bytes that left the disks.", status.last_repair.bytes_read);
+  out.single("last_repair_sent_bytes", "Bytes that the helpers handed over.", status.last_repair.bytes_sent);
+  out.single("last_repair_written_bytes", "Bytes rebuilt.", status.last_repair.bytes_written);
+  out.single("last_scrub_timestamp_seconds", "When a scrub last finished, or 0.", status.last_scrub.finished);
+  out.single("last_scrub_checked_bytes", "Bytes that it verified.", status.last_scrub.bytes_checked);
+  out.single("last_scrub_healed", "Shards, catalog frames and labels that it rewrote.",
+             status.last_scrub.healed);
+  out.single("last_scrub_inconsistencies", "Faults that it found in the catalog.",
+             status.last_scrub.inconsistencies.size());
+}
+
+}  // namespace
+
+std::string as_prometheus(const Report& report) {
+  using enum upkeep::PoolState;
+  const upkeep::Status& status = report.status;
+  Metrics out(status);
+  out.family("pool_info", "The pool's configuration file and code.");
+  out.sample(label("conf", report.conf) + label("code", codec::to_string(status.code)), 1);
+  out.family("pool_state", "1 for the state that the pool is in.");
+  for (const auto state : {healthy, degraded, repairing, damaged}) {
+    out.sample(label("state", name(state)), status.state == state);
+  }
+  out.single("pool_mounted", "Whether the pool is mounted.", !report.mount_point.empty());
+  out.single("pool_writable", "Whether the pool takes writes.", status.writable);
+  out.single("pool_tolerates", "How many more disks the worst stripe can lose.", status.tolerates);
+  out.single("pool_damaged_ranges", "Listed ranges of files that cannot be read.", status.damaged.size());
+  out.single("space_size_bytes", "File bytes that the pool can hold.", status.space.total);
+  out.single("space_used_bytes", "File bytes in use.", status.space.used);
+  out.single("space_free_bytes", "File bytes that still fit.", status.space.free);
+  add_disk_metrics(out, status);
+  add_job_metrics(out, status);
+  return out.text();
+}
+
+}  // namespace sxrfs::control

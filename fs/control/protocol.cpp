@@ -1,0 +1,238 @@
+// All of this layer's JSON. Each type lists its fields once, for both writing and reading.
+#include "fs/control/protocol.hpp"
+
+#include <array>
+#include <charconv>
+#include <nlohmann/json.hpp>
+#include <type_traits>
+#include <utility>
+
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+constexpr int kMaxDepth = 8;
+
+// The fields of each type.
+
+void fields(auto& field, codec::Params& code) {
+  field("name", code.kind)("n", code.n)("k", code.k)("d", code.d);
+}
+void fields(auto& field, config::CodeChoice& code) {
+  field("name", code.kind)("n", code.n)("k", code.k)("d", code.d)("tolerate", code.tolerate);
+}
+void fields(auto& field, tree::Space& space) {
+  field("total", space.total)("used", space.used)("free", space.free);
+}
+void fields(auto& field, upkeep::CodeShare& share) { field("code", share.code)("bytes", share.bytes); }
+void fields(auto& field, upkeep::DiskStatus& disk) {
+  field("id", disk.id)("path", disk.path)("state", disk.state)("reason", disk.reason);
+  field("leaving", disk.leaving)("errors", disk.errors)("stored", disk.stored)("free", disk.free);
+}
+void fields(auto& field, upkeep::Damage& damage) {
+  field("path", damage.path)("offset", damage.offset)("length", damage.length);
+}
+void fields(auto& field, upkeep::RepairCost& cost) {
+  field("bytes_read", cost.bytes_read)("bytes_sent", cost.bytes_sent)("bytes_written", cost.bytes_written);
+}
+void fields(auto& field, upkeep::ScrubReport& scrub) {
+  field("finished", scrub.finished)("bytes_checked", scrub.bytes_checked)("healed", scrub.healed);
+  field("inconsistencies", scrub.inconsistencies);
+}
+void fields(auto& field, upkeep::Progress& progress) {
+  field("job", progress.job)("done", progress.done)("total", progress.total)("error", progress.error);
+}
+void fields(auto& field, Report& report) {
+  upkeep::Status& status = report.status;
+  field("id", status.id)("conf", report.conf)("mount_point", report.mount_point)("state", status.state);
+  field("writable", status.writable)("read_only_reason", status.read_only_reason);
+  field("code", status.code)("codes", status.codes)("stripe_size", status.stripe_size);
+  field("tolerates", status.tolerates)("space", status.space)("disks", status.disks)("spares", status.spares);
+  field("damaged", status.damaged)("damaged_truncated", status.damaged_truncated);
+  field("last_repair", status.last_repair)("last_scrub", status.last_scrub)("progress", status.progress);
+  field("warnings", status.warnings);
+}
+void fields(auto& field, Request& request) {
+  field("command", request.command)("disk", request.disk)("path", request.path);
+  field("code", request.code)("check", request.check);
+}
+void fields(auto& field, Failure& failure) { field("usage", failure.usage)("message", failure.message); }
+void fields(auto& field, Reply& reply) {
+  field("phase", reply.phase)("pid", reply.pid)("failure", reply.failure);
+  field("status", reply.report)("progress", reply.progress);
+}
+
+// Enumerations travel by name.
+
+using codec::name;
+using control::name;
+
+std::string_view name(Command command) {
+  constexpr std::array kNames{"status", "progress", "repair", "replace",    "add",
+                              "remove", "restripe", "scrub",  "await_close"};
+  return kNames.at(static_cast<std::size_t>(command));
+}
+
+std::string_view name(Phase phase) {
+  constexpr std::array kNames{"mounted", "working", "reading", "stopping"};
+  return kNames.at(static_cast<std::size_t>(phase));
+}
+
+auto bounds(Command /*type*/) { return std::pair(Command::status, Command::await_close); }
+auto bounds(Phase /*type*/) { return std::pair(Phase::mounted, Phase::stopping); }
+auto bounds(codec::Kind /*type*/) { return std::pair(codec::Kind::msr, codec::Kind::rbt); }
+auto bounds(upkeep::PoolState /*type*/) {
+  return std::pair(upkeep::PoolState::healthy, upkeep::PoolState::damaged);
+}
+auto bounds(upkeep::DiskState /*type*/) {
+  return std::pair(upkeep::DiskState::online, upkeep::DiskState::failed);
+}
+
+void require(bool condition, const std::string& complaint) {
+  if (!condition) throw Error(Fault::malformed, "bad control message: " + complaint);
+}
+
+// The inverse of printable().
+std::string raw_bytes(std::string_view text) {
+  std::string bytes;
+  while (!text.empty()) {
+    auto byte = static_cast<unsigned char>(text.front());
+    const bool escaped = byte == '\\';
+    if (escaped) {
+      require(text.size() >= 4 && text[1] == 'x' &&
+                  std::from_chars(&text[2], &text[3] + 1, byte, 16).ptr == &text[3] + 1,
+              "a backslash must start \\xNN");
+    }
+    bytes += static_cast<char>(byte);
+    text.remove_prefix(escaped ? 4 : 1);
+  }
+  return bytes;
+}
+
+template <typename T>
+constexpr bool kIsOptional = requires(T value) { value.has_value(); };
+template <typename T>
+constexpr bool kIsList = requires(T value) { value.emplace_back(); };
+
+struct Writer {
+  Json object = Json::object();
+
+  template <typename T>
+  static Json write(T& value) {
+    if constexpr (std::is_arithmetic_v<T>) {
+      return value;
+    } else if constexpr (std::is_enum_v<T>) {
+      return name(value);
+    } else if constexpr (std::is_same_v<T, std::string>) {
+      return printable(value);
+    } else if constexpr (kIsOptional<T>) {
+      return value ? write(*value) : Json();
+    } else if constexpr (kIsList<T>) {
+      Json list = Json::array();
+      for (auto& item : value) list.push_back(write(item));
+      return list;
+    } else {
+      Writer writer;
+      fields(writer, value);
+      return std::move(writer.object);
+    }
+  }
+
+  Writer& operator()(const char* key, auto& value) {
+    object[key] = write(value);
+    return *this;
+  }
+};
+
+// A field that is absent keeps its default, and one that is unknown is passed over, so that a daemon and a
+// command of different versions still understand each other.
+struct Reader {
+  const Json& object;
+
+  template <typename T>
+  static void read(const Json& json, T& value) {
+    if constexpr (std::is_same_v<T, bool>) {
+      value = json.get<bool>();
+    } else if constexpr (std::is_integral_v<T>) {
+      require(json.is_number_unsigned()
+                  ? std::in_range<T>(json.get<std::uint64_t>())
+                  : json.is_number_integer() && std::in_range<T>(json.get<std::int64_t>()),
+              "expected a whole number in range");
+      value = json.get<T>();
+    } else if constexpr (std::is_enum_v<T>) {
+      const auto& text = json.get_ref<const std::string&>();
+      const auto [first, last] = bounds(value);
+      for (value = first; name(value) != text; value = static_cast<T>(static_cast<int>(value) + 1)) {
+        require(value != last, "unknown name '" + text + "'");
+      }
+    } else if constexpr (std::is_same_v<T, std::string>) {
+      value = raw_bytes(json.get_ref<const std::string&>());
+    } else if constexpr (kIsOptional<T>) {
+      if (!json.is_null()) read(json, value.emplace());
+    } else if constexpr (kIsList<T>) {
+      for (const Json& item : json.get_ref<const Json::array_t&>()) read(item, value.emplace_back());
+    } else {
+      require(json.is_object(), "expected an object");
+      Reader reader{json};
+      fields(reader, value);
+    }
+  }
+
+  Reader& operator()(const char* key, auto& value) {
+    if (const auto found = object.find(key); found != object.end()) read(*found, value);
+    return *this;
+  }
+};
+
+template <typename T>
+T parse_message(std::string_view bytes, std::size_t max_bytes, const char* required_key) {
+  require(bytes.size() <= max_bytes, "too long");
+  T message;
+  try {
+    const Json json = Json::parse(bytes, [](int depth, Json::parse_event_t /*event*/, const Json& /*value*/) {
+      require(depth <= kMaxDepth, "nested too deeply");
+      return true;
+    });
+    require(json.contains(required_key), std::string("no ") + required_key);
+    Reader::read(json, message);
+  } catch (const Json::exception& error) {
+    require(false, error.what());
+  }
+  return message;
+}
+
+// Takes a copy, because fields() hands out references that a Reader writes through.
+Json json_of(auto message) { return Writer::write(message); }
+
+}  // namespace
+
+std::string encode(const Request& request) { return json_of(request).dump(); }
+std::string encode(const Reply& reply) { return json_of(reply).dump(); }
+
+std::string as_json(const Report& report) {
+  Json json = json_of(report);
+  json["next_step"] = printable(next_step(report));
+  return json.dump(2) + '\n';
+}
+
+Request parse_request(std::string_view bytes) {
+  auto request = parse_message<Request>(bytes, kMaxRequestBytes, "command");
+  const bool replaces = request.command == Command::replace;
+  require(!request.disk.empty() || !(replaces || request.command == Command::remove), "no disk");
+  require(request.path.starts_with('/') || !(replaces || request.command == Command::add),
+          "no absolute path");
+  require((request.disk + request.path).find('\0') == std::string::npos, "a NUL in a path");
+  for (const auto& count : {request.code.n, request.code.k, request.code.d, request.code.tolerate}) {
+    require(!count || (*count >= 1 && *count <= static_cast<int>(config::kMaxDisks)), "a code out of range");
+  }
+  return request;
+}
+
+Reply parse_reply(std::string_view bytes) { return parse_message<Reply>(bytes, kMaxReplyBytes, "phase"); }
+
+}  // namespace sxrfs::control

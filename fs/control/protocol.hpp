@@ -1,0 +1,67 @@
+// What passes over the control socket: one request and one reply, each a line of JSON.
+//
+// Strings hold any bytes here, and travel as printable() spells them. The status in a reply is the object
+// that `sxrfs status --json` prints.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "config/config.hpp"
+#include "fs/control/report.hpp"
+
+namespace sxrfs::control {
+
+inline constexpr std::size_t kMaxRequestBytes = 64U << 10U;
+inline constexpr std::size_t kMaxReplyBytes = 256U << 20U;
+
+enum class Command : std::uint8_t {
+  status,
+  progress,
+  repair,
+  replace,
+  add,
+  remove,
+  restripe,
+  scrub,
+  await_close,  // Gets a second reply once the pool is closed, with a failure if changes were lost.
+};
+
+struct Request {
+  Command command = Command::status;
+  std::string disk;         // Of replace and remove: an absolute path or a disk id.
+  std::string path;         // Of replace and add: absolute.
+  config::CodeChoice code;  // Of restripe.
+  bool check = false;       // Of scrub.
+};
+
+// What the process that has the pool open is doing with it.
+enum class Phase : std::uint8_t {
+  mounted,
+  working,   // On a job, unmounted.
+  reading,   // It will not write, so it takes no job.
+  stopping,  // The request was not carried out.
+};
+
+struct Failure {
+  bool usage = false;  // The request or the configuration is at fault.
+  std::string message;
+};
+
+struct Reply {
+  Phase phase = Phase::stopping;
+  int pid = 0;
+  std::optional<Failure> failure;
+  std::optional<Report> report;
+  std::optional<upkeep::Progress> progress;
+};
+
+std::string encode(const Request& request);
+std::string encode(const Reply& reply);
+// These take any bytes, and throw only Error with Fault::malformed.
+Request parse_request(std::string_view bytes);
+Reply parse_reply(std::string_view bytes);
+
+}  // namespace sxrfs::control

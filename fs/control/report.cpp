@@ -1,0 +1,187 @@
+// The status as text.
+#include "fs/control/report.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <ctime>
+
+#include "fs/control/wording.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+using upkeep::DiskState;
+using upkeep::DiskStatus;
+using upkeep::PoolState;
+using upkeep::Status;
+
+// With more disks or longer lists than these, the rest is summed up so that the status fits a screen.
+constexpr std::size_t kDisksShown = 12;
+constexpr std::size_t kItemsShown = 5;
+
+void add_line(std::string& text, std::string_view label, std::string_view value) {
+  text += fmt::format("{:<9}{}\n", label, printable(value));
+}
+
+void add_list(std::string& text, std::string_view label, const std::vector<std::string>& items) {
+  for (std::size_t i = 0; i < std::min(items.size(), kItemsShown); ++i) {
+    add_line(text, i == 0 ? label : "", items[i]);
+  }
+  if (items.size() > kItemsShown) {
+    add_line(text, "", fmt::format("and {} more, which --json lists", items.size() - kItemsShown));
+  }
+}
+
+std::string describe_codes(const Status& status) {
+  std::string text =
+      fmt::format("{}, {} stripes", codec::to_string(status.code), human_bytes(status.stripe_size));
+  for (const upkeep::CodeShare& share : status.codes) {
+    if (share.code == status.code) continue;
+    text += fmt::format("; {} still under {}", human_bytes(share.bytes), codec::to_string(share.code));
+  }
+  return text;
+}
+
+std::string describe_scrub(const upkeep::ScrubReport& scrub) {
+  const std::time_t finished = scrub.finished;
+  std::tm local{};
+  std::array<char, 32> date{};
+  if (finished == 0 || ::localtime_r(&finished, &local) == nullptr ||
+      std::strftime(date.data(), date.size(), "%F %R", &local) == 0) {
+    return "never";
+  }
+  return fmt::format("{}, checked {}, healed {}", date.data(), human_bytes(scrub.bytes_checked),
+                     scrub.healed);
+}
+
+bool is_unremarkable(const DiskStatus& disk) {
+  return disk.state == DiskState::online && disk.errors == 0 && !disk.leaving;
+}
+
+void add_disks(std::string& text, const std::vector<DiskStatus>& disks) {
+  constexpr std::string_view kRow = "{:<11}{:>9} {:>9} {:>6}  {}\n";
+  text += fmt::format(kRow, "STATE", "STORED", "FREE", "ERRORS", "DISK");
+  std::int64_t left_out = 0;
+  for (const DiskStatus& disk : disks) {
+    if (disks.size() > kDisksShown && is_unremarkable(disk)) {
+      ++left_out;
+      continue;
+    }
+    std::string about = disk.path;
+    if (disk.leaving) about += " (leaving)";
+    if (!disk.reason.empty()) about += " (" + disk.reason + ')';
+    const bool absent = disk.state == DiskState::missing || disk.state == DiskState::failed;
+    text += fmt::format(kRow, name(disk.state), human_bytes(disk.stored),
+                        absent ? "-" : human_bytes(disk.free), disk.errors, printable(about));
+  }
+  if (left_out > 0)
+    text += fmt::format(kRow, "online", "", "", 0, count_of(left_out, "disk") + ", which --json lists");
+}
+
+const DiskStatus* first_absent(const Status& status) {
+  const auto found = std::ranges::find_if(status.disks, [](const DiskStatus& disk) {
+    return !disk.leaving && (disk.state == DiskState::missing || disk.state == DiskState::failed);
+  });
+  return found == status.disks.end() ? nullptr : &*found;
+}
+
+}  // namespace
+
+std::string describe_state(const Status& status) {
+  if (status.state == PoolState::damaged) return "damaged, and some data cannot be read";
+  if (status.tolerates <= 0)
+    return fmt::format("{}, and one more failure would lose data", name(status.state));
+  return fmt::format(
+      "{}, and survives {}", name(status.state),
+      count_of(status.tolerates, status.state == PoolState::healthy ? "failure" : "more failure"));
+}
+
+std::string describe(const upkeep::Damage& damage) {
+  if (damage.length == 0) return damage.path;
+  return fmt::format("{}: bytes {} to {}", damage.path, damage.offset, damage.offset + damage.length - 1);
+}
+
+std::string describe(const upkeep::RepairCost& cost) {
+  return fmt::format("read {}, sent {}, wrote {}", human_bytes(cost.bytes_read), human_bytes(cost.bytes_sent),
+                     human_bytes(cost.bytes_written));
+}
+
+std::string next_step(const Report& report) {
+  const Status& status = report.status;
+  const std::string pool = shell_word(report.conf);
+  const DiskStatus* absent = first_absent(status);
+  const std::string& job = status.progress.job;
+
+  if (status.state == PoolState::damaged) {
+    if (absent == nullptr) return "Restore the damaged files from a backup, or delete them.";
+    return fmt::format(
+        "Bring back any absent disk that still works, and run `sxrfs repair {0}`. Failing that, "
+        "`sxrfs extract {0} / DEST` saves all that is left.",
+        pool);
+  }
+  if (absent != nullptr) {
+    return fmt::format(
+        "Reconnect {1}, or mount a new drive there and run `sxrfs repair {0}`. For a new drive "
+        "elsewhere, run `sxrfs replace {0} {2} NEW`.",
+        pool, absent->path, shell_word(absent->path));
+  }
+  if (!job.empty() && !report.mount_point.empty()) return fmt::format("Wait for the {} to finish.", job);
+  if (!job.empty()) {
+    return fmt::format("Let the {} finish. If it is not running, mount the pool or run `sxrfs repair {}`.",
+                       job, pool);
+  }
+  if (status.state != PoolState::healthy) return fmt::format("Run `sxrfs repair {}`.", pool);
+  if (!status.last_scrub.inconsistencies.empty()) {
+    return fmt::format("Copy your files to another place, then run `sxrfs scrub --check {}` again.", pool);
+  }
+  if (status.space.free < status.space.total / 20) {
+    return fmt::format("The pool is nearly full. Delete files, or run `sxrfs add {} DIR`.", pool);
+  }
+  return "Nothing to do.";
+}
+
+std::string as_text(const Report& report) {
+  const Status& status = report.status;
+  const upkeep::Progress& progress = status.progress;
+  std::string text;
+  add_line(text, "Pool",
+           report.conf + (report.mount_point.empty() ? ", not mounted" : " on " + report.mount_point));
+  add_line(text, "State", describe_state(status));
+  if (!status.writable) {
+    add_line(text, "",
+             status.read_only_reason.empty() ? "read-only" : "read-only: " + status.read_only_reason);
+  }
+  add_line(text, "Code", describe_codes(status));
+  add_line(text, "Space",
+           fmt::format("{} used, {} free of {}", human_bytes(status.space.used),
+                       human_bytes(status.space.free), human_bytes(status.space.total)));
+  if (!progress.job.empty()) {
+    add_line(
+        text, "Job",
+        fmt::format("{}, {} of {}", progress.job, human_bytes(progress.done), human_bytes(progress.total)));
+  } else if (!progress.error.empty()) {
+    add_line(text, "Job", "stopped: " + progress.error);
+  }
+  if (status.last_repair.bytes_written != 0) add_line(text, "Repair", describe(status.last_repair));
+  add_line(text, "Scrub", describe_scrub(status.last_scrub));
+  add_list(text, "Spare", status.spares);
+
+  text += '\n';
+  add_disks(text, status.disks);
+  text += '\n';
+
+  std::vector<std::string> damaged;
+  damaged.reserve(status.damaged.size());
+  for (const upkeep::Damage& damage : status.damaged) damaged.push_back(describe(damage));
+  add_list(text, "Damaged", damaged);
+  if (status.damaged_truncated) add_line(text, "", "there is more damage than can be listed");
+  add_list(text, "Catalog", status.last_scrub.inconsistencies);
+  add_list(text, "Warning", status.warnings);
+  add_line(text, "Next", next_step(report));
+  return text;
+}
+
+}  // namespace sxrfs::control

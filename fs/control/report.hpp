@@ -1,0 +1,30 @@
+// A pool's status, written for people and for programs. Every name passes through printable().
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fs/upkeep/status.hpp"
+
+namespace sxrfs::control {
+
+struct Report {
+  upkeep::Status status;
+  std::string conf;
+  std::string mount_point;  // Empty when the pool is not mounted.
+};
+
+// Fits one screen, and ends with next_step().
+std::string as_text(const Report& report);
+std::string as_json(const Report& report);
+std::string as_prometheus(const Report& report);
+
+// What the owner should do now, with the command. Names in it are still raw.
+std::string next_step(const Report& report);
+// Such as "degraded, and survives 1 more failure".
+std::string describe_state(const upkeep::Status& status);
+// Such as "/films/a.mkv: bytes 0 to 262143". The name in it is still raw.
+std::string describe(const upkeep::Damage& damage);
+std::string describe(const upkeep::RepairCost& cost);
+
+}  // namespace sxrfs::control

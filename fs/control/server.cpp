@@ -1,0 +1,151 @@
+#include "fs/control/server.hpp"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "fs/control/wording.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr std::size_t kMaxClients = 64;
+constexpr auto kRequestPatience = 2s;
+
+}  // namespace
+
+Server::Server(upkeep::Pool& pool, Holder holder) : pool_(pool), holder_(std::move(holder)) {}
+
+Server::~Server() {
+  if (!acceptor_.joinable()) return;
+  ::eventfd_write(quit_.get(), 1);
+  acceptor_.join();
+}
+
+void Server::listen() {
+  listeners_.emplace_back(name_for_conf(holder_.conf));
+  listeners_.emplace_back(name_for_pool(pool_.id()));
+  quit_ = Descriptor(::eventfd(0, EFD_CLOEXEC));
+  if (!quit_) throw Error(Fault::io, with_errno("cannot start the control socket"));
+  acceptor_ = std::thread([this] { accept_clients(); });
+}
+
+Reply Server::answer(const Request& request) {
+  Reply reply{.pid = ::getpid()};
+  // The first test keeps a stream of requests from holding stop() off.
+  if (stopping_) return reply;
+  const std::shared_lock in_use(pool_in_use_);
+  if (stopping_) return reply;
+  reply.phase = holder_.phase();
+  if (reply.phase == Phase::stopping) return reply;
+  try {
+    carry_out(request, reply);
+  } catch (const Error& error) {
+    reply.failure = {error.fault() == Fault::usage, error.what()};
+  } catch (const config::Error& error) {
+    reply.failure = {true, error.what()};
+  } catch (const std::exception& error) {
+    reply.failure = {false, error.what()};
+  }
+  return reply;
+}
+
+void Server::carry_out(const Request& request, Reply& reply) {
+  switch (request.command) {
+    case Command::status:
+      reply.report = {pool_.status(), holder_.conf, holder_.mount_point};
+      break;
+    case Command::progress:
+      reply.progress = pool_.progress();
+      break;
+    case Command::repair:
+      pool_.repair();
+      break;
+    case Command::replace:
+      pool_.replace(request.disk, request.path);
+      break;
+    case Command::add:
+      pool_.add(request.path);
+      break;
+    case Command::remove:
+      pool_.remove(request.disk);
+      break;
+    case Command::restripe:
+      pool_.restripe(request.code);
+      break;
+    case Command::scrub:
+      pool_.scrub(request.check);
+      break;
+    case Command::await_close:
+      break;
+  }
+}
+
+void Server::stop() {
+  stopping_ = true;
+  const std::unique_lock no_request_runs(pool_in_use_);
+}
+
+void Server::announce_close(const std::optional<Failure>& failure) {
+  const std::lock_guard lock(close_mutex_);
+  close_reply_ = encode(Reply{.pid = ::getpid(), .failure = failure});
+  for (Connection& connection : awaiting_close_) connection.send(*close_reply_);
+  awaiting_close_.clear();
+}
+
+// Each client gets a thread, so that status answers while another request waits for a disk.
+void Server::accept_clients() {
+  std::vector<pollfd> watched{{quit_.get(), POLLIN, 0}};
+  for (const Listener& listener : listeners_) watched.push_back({listener.descriptor(), POLLIN, 0});
+  std::list<std::future<void>> clients;
+  while (watched.front().revents == 0) {
+    if (::poll(watched.data(), watched.size(), -1) < 0) continue;
+    for (const pollfd& listener : std::span(watched).subspan(1)) {
+      if (listener.revents == 0) continue;
+      clients.remove_if([](const auto& client) { return client.wait_for(0s) == std::future_status::ready; });
+      Descriptor socket(clients.size() < kMaxClients ? ::accept4(listener.fd, nullptr, nullptr, SOCK_CLOEXEC)
+                                                     : -1);
+      if (!socket) {
+        std::this_thread::sleep_for(10ms);  // The client stays in the queue until there is room.
+        continue;
+      }
+      try {
+        clients.push_back(
+            std::async(std::launch::async, &Server::serve, this, Connection(std::move(socket))));
+      } catch (const std::system_error& error) {
+        log_warning(std::string("cannot serve a command: ") + error.what());
+      }
+    }
+  }
+}
+
+void Server::serve(Connection connection) {
+  if (!connection.peer_is(::geteuid()) && !connection.peer_is(0)) return;
+  const auto line = connection.receive(kMaxRequestBytes, kRequestPatience);
+  if (!line) return;
+  Request request;
+  try {
+    request = parse_request(*line);
+  } catch (const Error& error) {
+    Reply refusal = answer({.command = Command::progress});
+    refusal.failure = {true, error.what()};
+    connection.send(encode(refusal));
+    return;
+  }
+  if (!connection.send(encode(answer(request))) || request.command != Command::await_close) return;
+
+  const std::lock_guard lock(close_mutex_);
+  if (close_reply_) {
+    connection.send(*close_reply_);
+    return;
+  }
+  std::erase_if(awaiting_close_, [](const Connection& waiter) { return waiter.peer_has_gone(); });
+  awaiting_close_.push_back(std::move(connection));
+}
+
+}  // namespace sxrfs::control

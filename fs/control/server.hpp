@@ -1,0 +1,60 @@
+// Carries out requests on an open pool, for this process and for others through the control socket.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <future>
+#include <list>
+#include <mutex>
+#include <shared_mutex>
+#include <thread>
+#include <vector>
+
+#include "fs/control/address.hpp"
+#include "fs/control/protocol.hpp"
+#include "fs/upkeep/pool.hpp"
+
+namespace sxrfs::control {
+
+class Server {
+ public:
+  struct Holder {
+    std::string conf;
+    std::string mount_point;
+    std::function<Phase()> phase;  // Called from any thread, until stop() returns.
+  };
+
+  Server(upkeep::Pool& pool, Holder holder);
+  ~Server();
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+
+  // Opens the socket, to this user and root. Throws Error.
+  void listen();
+  // Any thread may call it. A failure is part of the reply.
+  Reply answer(const Request& request);
+  // Once this returns the pool is left alone, and every request is answered with Phase::stopping.
+  void stop();
+  // Tells those who await it that the pool is closed.
+  void announce_close(const std::optional<Failure>& failure);
+
+ private:
+  void carry_out(const Request& request, Reply& reply);
+  void accept_clients();
+  void serve(Connection connection);
+
+  upkeep::Pool& pool_;
+  const Holder holder_;
+  std::atomic<bool> stopping_ = false;
+  std::shared_mutex pool_in_use_;
+
+  std::mutex close_mutex_;
+  std::vector<Connection> awaiting_close_;
+  std::optional<std::string> close_reply_;
+
+  std::list<Listener> listeners_;
+  Descriptor quit_;
+  std::thread acceptor_;
+};
+
+}  // namespace sxrfs::control
