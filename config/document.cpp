@@ -49,23 +49,31 @@ const char* wide_encoding(std::string_view text) {
   return nullptr;
 }
 
-std::string narrow(std::string_view text, const std::string& path) {
-  const char* encoding = wide_encoding(text);
-  std::string source(text);
-  if (encoding == nullptr) return source;
+// Nothing when `source` is not valid in the encoding `from`.
+std::optional<std::string> convert(std::string source, const char* from, const char* to) {
   std::string result(source.size() * 2, '\0');
   char* in = source.data();
   char* out = result.data();
   std::size_t in_left = source.size();
   std::size_t out_left = result.size();
-  iconv_t converter = ::iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) != -1) {
-    ::iconv(converter, &in, &in_left, &out, &out_left);
-    ::iconv_close(converter);
-  }
-  if (in_left != 0) throw Error(fmt::format("{} looks like broken {}; save it as UTF-8", path, encoding));
+  iconv_t converter = ::iconv_open(to, from);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
+  ::iconv(converter, &in, &in_left, &out, &out_left);
+  ::iconv_close(converter);
+  if (in_left != 0) return std::nullopt;
   result.resize(result.size() - out_left);
   return result;
+}
+
+// glibc has this conversion built in, so it works in a rescue system with no modules for iconv.
+bool is_utf8(std::string_view text) { return convert(std::string(text), "UTF-8", "UTF-8").has_value(); }
+
+std::string narrow(std::string_view text, const std::string& path) {
+  const char* encoding = wide_encoding(text);
+  if (encoding == nullptr) return std::string(text);
+  auto narrowed = convert(std::string(text), encoding, "UTF-8");
+  if (!narrowed) throw Error(fmt::format("{} looks like broken {}; save it as UTF-8", path, encoding));
+  return std::move(*narrowed);
 }
 
 void split_lines(std::string_view text, const std::string& path, Document& document) {
@@ -154,6 +162,11 @@ struct Scan {
       if (line.size() > kMaxLineBytes) throw Error(fmt::format("the line is over {} bytes", kMaxLineBytes));
       const std::string_view raw = trim(line.substr(line.find_first_of("=:") + 1));
       const Value value = read_value(setting.key, raw, path);
+      // More often than not, an editor's code page has changed the name.
+      if (value.text.size() == value.spelled_bytes && !is_utf8(value.text)) {
+        throw Error(
+            "this is not UTF-8; save the file as UTF-8, or put the value in quotes to keep its bytes");
+      }
       setting.value = value.text;
       setting.begin = static_cast<std::size_t>(raw.data() - line.data());
       setting.end = setting.begin + value.spelled_bytes;
@@ -215,7 +228,8 @@ Document read_document(std::string_view text, const std::string& path) {
 
 std::string spell_path(const std::string& path, bool always_quote) {
   if (path.find_first_of("\r\n") == kNowhere) {
-    if (!always_quote && path.find_first_of("#;") == kNowhere && trim(path) == path) return path;
+    const bool plain = path.find_first_of("#;") == kNowhere && trim(path) == path && is_utf8(path);
+    if (plain && !always_quote) return path;
     for (const auto& [open, close] : kQuotes) {
       std::string spelled = fmt::format("{}{}{}", open, path, close);
       const auto value = quoted_value(spelled);

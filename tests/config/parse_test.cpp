@@ -80,7 +80,7 @@ TEST(Parse, ReadsAFileAsPeopleSaveIt) {
 
 TEST(Parse, KeepsOddPathsWhole) {
   for (const std::string& path : {"/no such/disk #1"s, "/no such ; disk"s, "/a;b#c"s, "/a=b:c"s,
-                                  "/it's \"x\""s, "/\xff\xfe"s, "/" + std::string(3000, 'p')}) {
+                                  "/it's \"x\""s, "/" + std::string(3000, 'p')}) {
     EXPECT_EQ(parsed("disk = " + path + "\n").disks, Paths{path});
   }
 }
@@ -106,6 +106,7 @@ TEST(Parse, NamesTheLineAndTheFix) {
       {"spare_after = 400d", "the most is 365d"},
       {"k = 2\nk = 3", "a.conf:3: 'k' is set on line 2"},
       {"spare = /a/", "/a is listed twice"},
+      {"disk = /caf\xe9", "a.conf:2: this is not UTF-8"},
       {"disk = ~/b", "full path"},
       {"disk = \"/b", "closing quote"},
       {"disk /b", "a.conf:2: expected 'key = value'"},

@@ -20,7 +20,7 @@ class Write : public InFolder {
 TEST_F(Write, CreatesAFileThatReadsBack) {
   const Config config{.path = conf(),
                       .code = {.kind = codec::Kind::mds, .n = 3},
-                      .disks = {"/a  # b", "/trailing ", "/it's \" ; x", "/plain"},
+                      .disks = {"/a  # b", "/trailing ", "/it's \" ; x", "/caf\xe9"},
                       .stripe_size = 1U << 20U,
                       .checksum = Checksum::sha256};
   create(config);
