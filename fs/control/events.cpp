@@ -20,11 +20,8 @@ std::string event_being_handled() {
 
 }  // namespace
 
-EventRunner::EventRunner(const config::Config& config, std::chrono::milliseconds time_limit)
-    : command_(config.event_command),
-      conf_(config.path),
-      time_limit_(time_limit),
-      handling_(event_being_handled()) {
+EventRunner::EventRunner(const config::Config& config)
+    : command_(config.event_command), conf_(config.path), handling_(event_being_handled()) {
   if (!command_.empty()) worker_ = std::thread([this] { work(); });
 }
 
@@ -32,7 +29,7 @@ EventRunner::~EventRunner() {
   if (!worker_.joinable()) return;
   {
     const std::lock_guard lock(mutex_);
-    quit_by_ = std::chrono::steady_clock::now() + time_limit_;
+    quit_by_ = std::chrono::steady_clock::now() + kTimeLimit;
   }
   changed_.notify_one();
   worker_.join();
@@ -57,7 +54,7 @@ void EventRunner::work() {
     if (queue_.empty()) return;
     const upkeep::Event event = std::move(queue_.front());
     queue_.pop_front();
-    const auto time_left = quit_by_ ? *quit_by_ - std::chrono::steady_clock::now() : time_limit_;
+    const auto time_left = quit_by_ ? *quit_by_ - std::chrono::steady_clock::now() : kTimeLimit;
     lock.unlock();
     if (time_left.count() > 0) {
       run_command(event, std::chrono::ceil<std::chrono::milliseconds>(time_left));

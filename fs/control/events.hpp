@@ -16,8 +16,9 @@ namespace sxrfs::control {
 
 class EventRunner {
  public:
-  explicit EventRunner(const config::Config& config,
-                       std::chrono::milliseconds time_limit = std::chrono::minutes(1));
+  static constexpr std::chrono::minutes kTimeLimit{1};  // For each run.
+
+  explicit EventRunner(const config::Config& config);
   // Runs what is still queued, within one more time limit.
   ~EventRunner();
   EventRunner(const EventRunner&) = delete;
@@ -32,7 +33,6 @@ class EventRunner {
 
   const std::string command_;
   const std::string conf_;
-  const std::chrono::milliseconds time_limit_;
   const std::string handling_;  // The kind of event whose command started this process, if one did.
 
   std::mutex mutex_;
