@@ -1,3 +1,5 @@
+find_package(Boost REQUIRED COMPONENTS filesystem)
+
 # From the bottom up. Each layer links, and includes, only those before it.
 add_subdirectory(disk)
 add_subdirectory(catalog)

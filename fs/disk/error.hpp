@@ -15,6 +15,7 @@ enum class Fault : std::uint8_t {
   locked,   // Another process holds the pool.
   refused,  // An operation on the pool that would be unsafe or cannot work.
   usage,    // The request or the configuration disagrees with the pool.
+  too_few_disks,
   cancelled,
   // The rest have their POSIX meanings.
   not_found,

@@ -1,0 +1,260 @@
+#include "fs/disk/disk.hpp"
+
+#include <fmt/core.h>
+
+#include <condition_variable>
+#include <deque>
+#include <thread>
+
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::disk {
+namespace {
+
+constexpr auto kSlowAfter = std::chrono::milliseconds(700);
+constexpr int kMostStrikes = 32;
+
+struct Queue {
+  std::deque<std::shared_ptr<Task>> waiting;
+  std::condition_variable wake;
+  std::thread thread;
+  bool busy = false;
+  Clock::time_point busy_since;
+
+  bool stuck_for(Clock::duration time) const { return busy && Clock::now() - busy_since >= time; }
+};
+
+// What an error in a task says about its disk.
+enum class Blame : std::uint8_t { nothing, a_strike, unwritable, gone };
+
+}  // namespace
+
+struct Task {
+  Work work;
+  Queue* queue = nullptr;
+  Blame blame = Blame::nothing;
+  bool done = false;
+  std::string error;
+  std::condition_variable finished;
+};
+
+// Shared with the threads, which a hung disk may keep for longer than the Disk lives.
+struct DiskCore : std::enable_shared_from_this<DiskCore> {
+  DiskCore(std::string where, DiskSettings how)
+      : path(std::move(where)), settings(std::move(how)), files(settings.most_open_files) {}
+
+  void fail(Health now, const std::string& why) {
+    {
+      const std::lock_guard lock(mutex);
+      if (health == Health::gone || (health != Health::sound && now != Health::gone)) return;
+      reason = why;
+      health = now;
+    }
+    if (now == Health::gone) files.detach();
+  }
+
+  void count(std::uint64_t new_errors, int new_strikes) {
+    errors += new_errors;
+    if ((strikes += new_strikes) >= kMostStrikes) fail(Health::worn, "it keeps giving errors");
+  }
+
+  bool in_place() {
+    try {
+      files.directory()->check_in_place(kCatalogFolder);
+      return true;
+    } catch (const Error&) {
+      return false;
+    }
+  }
+
+  void run(Task& task) {
+    std::string error;
+    try {
+      if (task.blame == Blame::unwritable && health != Health::sound) {
+        error = path + " is out of use";
+      } else {
+        task.work(files);
+      }
+    } catch (const std::exception& thrown) {
+      error = thrown.what();
+      if (task.blame == Blame::gone || (task.blame != Blame::nothing && !in_place())) {
+        fail(Health::gone, error);
+      } else if (task.blame != Blame::nothing) {
+        count(1, 1);
+        if (task.blame == Blame::unwritable) fail(Health::unwritable, error);
+      }
+    }
+    task.work = nullptr;
+    {
+      const std::lock_guard lock(mutex);
+      task.error = std::move(error);
+      task.done = true;
+      task.queue->busy = false;
+    }
+    task.finished.notify_all();
+  }
+
+  void serve(Queue& queue) {
+    for (;;) {
+      std::unique_lock lock(mutex);
+      queue.wake.wait(lock, [&] { return closing || !queue.waiting.empty(); });
+      if (closing) return;
+      const auto task = std::move(queue.waiting.front());
+      queue.waiting.pop_front();
+      queue.busy = true;
+      queue.busy_since = Clock::now();
+      lock.unlock();
+      run(*task);
+    }
+  }
+
+  Pending submit(Queue& queue, Blame blame, Work work) {
+    auto task = std::make_shared<Task>();
+    task->work = std::move(work);
+    task->queue = &queue;
+    task->blame = blame;
+    if (!settings.threads) {
+      const std::lock_guard turn(unthreaded);
+      run(*task);
+      return {shared_from_this(), task};
+    }
+    std::unique_lock lock(mutex);
+    // Work must not pile up behind a request that may never return.
+    if (queue.stuck_for(settings.timeout)) {
+      lock.unlock();
+      time_out();
+      return {};
+    }
+    if (!queue.thread.joinable()) {
+      queue.thread = std::thread([self = shared_from_this(), &queue] { self->serve(queue); });
+    }
+    queue.waiting.push_back(task);
+    lock.unlock();
+    queue.wake.notify_one();
+    return {shared_from_this(), task};
+  }
+
+  void time_out() {
+    fail(Health::hung, fmt::format("it has not answered for {} s", settings.timeout.count() / 1000));
+  }
+
+  const std::string path;
+  const DiskSettings settings;
+  Files files;
+  std::atomic<Health> health{Health::sound};
+  std::atomic<std::uint64_t> errors{0};
+  std::atomic<int> strikes{0};
+  std::mutex unthreaded;  // Stands in for the queues, as RocksDB brings threads of its own.
+
+  std::mutex mutex;  // Guards the rest, and the results of tasks.
+  std::string reason;
+  Queue reads;
+  Queue writes;
+  bool closing = false;
+};
+
+bool Pending::wait_while_faster_than(Clock::duration patience) const {
+  std::unique_lock lock(core_->mutex);
+  const Queue& queue = *task_->queue;
+  while (!task_->done && !core_->closing) {
+    if (queue.stuck_for(patience)) return false;
+    task_->finished.wait_until(lock, (queue.busy ? queue.busy_since : Clock::now()) + patience);
+  }
+  return task_->done && task_->error.empty();
+}
+
+bool Pending::wait() const {
+  if (!task_) return false;
+  if (wait_while_faster_than(core_->settings.timeout)) return true;
+  if (!finished()) core_->time_out();
+  // It may have finished between the two looks.
+  return wait_while_faster_than(Clock::duration::zero());
+}
+
+bool Pending::wait_briefly() const { return task_ && wait_while_faster_than(kSlowAfter); }
+
+bool Pending::finished() const {
+  if (!task_) return true;
+  const std::lock_guard lock(core_->mutex);
+  return task_->done;
+}
+
+std::string Pending::error() const {
+  if (!task_ || !finished()) return "it does not answer";
+  return task_->error;
+}
+
+bool wait_all(const std::vector<Pending>& work) {
+  bool all = true;
+  for (const Pending& pending : work) all = pending.wait() && all;
+  return all;
+}
+
+Disk::Disk(std::string path, DiskSettings settings)
+    : core_(std::make_shared<DiskCore>(std::move(path), std::move(settings))) {}
+
+Disk::~Disk() {
+  const auto deadline = Clock::now() + kSlowAfter;
+  for (Queue* queue : {&core_->reads, &core_->writes}) {
+    std::unique_lock lock(core_->mutex);
+    core_->closing = true;
+    const auto dropped = std::exchange(queue->waiting, {});
+    for (const auto& task : dropped) task->finished.notify_all();
+    queue->wake.notify_all();
+    while (queue->busy && Clock::now() < deadline) queue->wake.wait_for(lock, std::chrono::milliseconds(1));
+    const bool stuck = queue->busy;
+    lock.unlock();
+    if (queue->thread.joinable()) stuck ? queue->thread.detach() : queue->thread.join();
+  }
+  core_->files.detach();
+}
+
+Pending Disk::open(bool make, Work work) {
+  return core_->submit(core_->reads, Blame::nothing,
+                       [core = core_.get(), make, work = std::move(work)](Files& files) {
+                         files.attach(core->settings.open(core->path, make));
+                         files.measure();
+                         work(files);
+                       });
+}
+
+Pending Disk::read(Work work) { return core_->submit(core_->reads, Blame::a_strike, std::move(work)); }
+
+Pending Disk::write(Work work) { return core_->submit(core_->writes, Blame::unwritable, std::move(work)); }
+
+Pending Disk::probe() {
+  return core_->submit(core_->reads, Blame::gone, [](Files& files) {
+    files.directory()->check_in_place(kCatalogFolder);
+    files.measure();
+  });
+}
+
+bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
+  return core_->files.read_cached(name, offset, out);
+}
+
+const std::string& Disk::path() const { return core_->path; }
+Capacity Disk::capacity() const { return core_->files.capacity(); }
+void Disk::share_with(std::uint64_t disks) { core_->files.share_with(disks); }
+Health Disk::health() const { return core_->health; }
+std::uint64_t Disk::errors() const { return core_->errors; }
+void Disk::fail(Health health, const std::string& reason) { core_->fail(health, reason); }
+void Disk::count_errors(std::uint64_t errors, int strikes) { core_->count(errors, strikes); }
+
+std::string Disk::reason() const {
+  const std::lock_guard lock(core_->mutex);
+  return core_->reason;
+}
+
+bool Disk::slow() const {
+  const std::lock_guard lock(core_->mutex);
+  return core_->reads.stuck_for(kSlowAfter);
+}
+
+bool Disk::idle() const {
+  const std::lock_guard lock(core_->mutex);
+  const auto quiet = [](const Queue& queue) { return !queue.busy && queue.waiting.empty(); };
+  return quiet(core_->reads) && quiet(core_->writes);
+}
+
+}  // namespace sxrfs::disk

@@ -1,0 +1,245 @@
+#include "fs/disk/disk_set.hpp"
+
+#include <fmt/core.h>
+
+namespace sxrfs::disk {
+namespace {
+
+constexpr std::size_t kHistoryLength = 200;
+
+void seat_disk(Seat& seat, const Sighting& sighting) {
+  sighting.disk->count_errors(seat.errors() + static_cast<std::uint64_t>(sighting.contents.bad_copies));
+  seat.disk = sighting.disk;
+  seat.contents = sighting.contents;
+  seat.current = false;
+}
+
+std::vector<DiskNumber> online_in(const Roster& roster) {
+  std::vector<DiskNumber> numbers;
+  for (const Member& member : roster.members) {
+    if (member.online) numbers.push_back(member.number);
+  }
+  return numbers;
+}
+
+// Runs `write` with each online disk's own copy of `label`.
+bool write_labels(const View& view, Label label, const std::function<void(Files&, const Label&)>& write) {
+  std::vector<Pending> writes;
+  for (const Seat& seat : view.seats) {
+    if (!seat.member.online) continue;
+    label.disk = seat.member.id;
+    writes.push_back(seat.disk ? seat.disk->write([label, write](Files& files) { write(files, label); })
+                               : Pending());
+  }
+  return wait_all(writes);
+}
+
+}  // namespace
+
+const Seat* View::find(DiskNumber number) const {
+  const auto found = std::ranges::find(seats, number, [](const Seat& seat) { return seat.member.number; });
+  return found == seats.end() ? nullptr : &*found;
+}
+
+std::vector<std::shared_ptr<Disk>> View::online_disks() const {
+  std::vector<std::shared_ptr<Disk>> disks;
+  for (const Seat& seat : seats) {
+    if (seat.online()) disks.push_back(seat.disk);
+  }
+  return disks;
+}
+
+DiskSet::DiskSet(const Roster& roster, const std::vector<Sighting>& sightings)
+    : highest_number_(roster.epoch.number), least_commit_(roster.least_commit) {
+  View view{roster, {}};
+  for (const Member& member : roster.members) {
+    Seat& seat = view.seats.emplace_back(Seat{member});
+    for (const Sighting& sighting : sightings) {
+      if (sighting.contents.identity == Identity{roster.pool, member.id}) seat_disk(seat, sighting);
+    }
+    const auto& label = seat.contents.label;
+    if (!label) continue;
+    seat.current = member.online && label->whole_catalog &&
+                   (label->roster.epoch == roster.epoch || label->proposed == roster.epoch);
+    highest_number_ = std::max(highest_number_, label->proposed.number);
+    if (label->roster.epoch == roster.epoch && label->proposed.number != 0) {
+      unsettled_.push_back(label->proposed);
+      auto& proposal = proposals_.emplace_back(label->proposed_online);
+      std::erase_if(proposal, [&](DiskNumber number) { return number >= DiskNumber{roster.next_number}; });
+    }
+  }
+  publish(std::move(view));
+}
+
+std::shared_ptr<const View> DiskSet::view() const {
+  const std::lock_guard lock(view_mutex_);
+  return view_;
+}
+
+void DiskSet::publish(View view) {
+  for (const Seat& seat : view.seats) {
+    const auto shares = [&](const Seat& other) {
+      return &other == &seat || (other.disk && other.disk->sound() && !other.member.leaving &&
+                                 other.contents.location.device == seat.contents.location.device);
+    };
+    if (seat.disk)
+      seat.disk->share_with(static_cast<std::uint64_t>(std::ranges::count_if(view.seats, shares)));
+  }
+  auto shared = std::make_shared<const View>(std::move(view));
+  const std::lock_guard lock(view_mutex_);
+  view_.swap(shared);
+}
+
+void DiskSet::attach(const Sighting& sighting) {
+  const std::lock_guard lock(epoch_mutex_);
+  View next = *view();
+  for (Seat& seat : next.seats) {
+    if (sighting.contents.identity == Identity{next.roster.pool, seat.member.id}) seat_disk(seat, sighting);
+  }
+  if (const auto& label = sighting.contents.label) {
+    highest_number_ = std::max(highest_number_, label->proposed.number);
+  }
+  publish(std::move(next));
+}
+
+std::string DiskSet::lacks_majority(bool with_stale) const {
+  const auto now = view();
+  std::vector<DiskNumber> present;
+  for (const Seat& seat : now->seats) {
+    if (seat.online() || (with_stale && seat.stale())) present.push_back(seat.member.number);
+  }
+  return lacks_majority(present);
+}
+
+std::string DiskSet::lacks_majority(const std::vector<DiskNumber>& present) const {
+  const std::lock_guard lock(view_mutex_);
+  // A proposal may have been settled on disks that are now out of sight, so it needs its majority too.
+  auto electorates = proposals_;
+  electorates.push_back(online_in(view_->roster));
+  for (const auto& electorate : electorates) {
+    const auto votes = static_cast<std::size_t>(std::ranges::count_if(
+        electorate, [&](DiskNumber number) { return std::ranges::count(present, number) != 0; }));
+    // A tie goes to the mount that is running, since no new one can win it.
+    if (2 * votes + (started_ ? 1 : 0) > electorate.size()) continue;
+    return fmt::format("only {} of the {} disks that were last online are usable, and writing needs {} half",
+                       votes, electorate.size(), started_ ? "at least" : "more than");
+  }
+  return {};
+}
+
+View DiskSet::plan_epoch(const Change& change) {
+  View next = *view();
+  Roster& roster = next.roster;
+  for (Seat seat : change.joining) {
+    seat.current = true;
+    const auto known =
+        std::ranges::find(next.seats, seat.member.id, [](const Seat& s) { return s.member.id; });
+    if (known != next.seats.end()) {
+      *known = seat;
+      continue;
+    }
+    seat.member.number = DiskNumber{roster.next_number++};
+    roster.members.push_back(seat.member);
+    next.seats.push_back(seat);
+  }
+  if (change.edit) change.edit(roster);
+
+  roster.history.push_back(roster.epoch);
+  for (const Epoch epoch : unsettled_) {
+    if (std::ranges::count(roster.history, epoch) == 0) roster.history.push_back(epoch);
+  }
+  std::ranges::sort(roster.history);
+  while (roster.history.size() > kHistoryLength) roster.history.erase(roster.history.begin());
+  roster.epoch = {highest_number_ + 1, random_number()};
+  roster.least_commit = least_commit_;
+
+  std::vector<Seat> seats;
+  for (Member& member : roster.members) {
+    Seat seat = *next.find(member.number);
+    // A disk that drops out now may hold any epoch proposed so far.
+    if (member.online) member.last_epoch = highest_number_;
+    seat.current = member.online = seat.online();
+    member.errors = seat.errors();
+    if (member.online) {
+      member.last_epoch = roster.epoch.number;
+      member.path = seat.disk->path();
+      member.depth = seat.contents.location.depth;
+    }
+    seat.member = member;
+    seats.push_back(std::move(seat));
+  }
+  next.seats = std::move(seats);
+  return next;
+}
+
+// False if a disk failed before the epoch was proposed on all of them.
+bool DiskSet::try_epoch(const Change& change) {
+  const View next = plan_epoch(change);
+  const auto online = online_in(next.roster);
+  const auto before = view();
+  // A disk that this epoch removes still has its say.
+  auto present = online;
+  for (const Seat& seat : before->seats) {
+    if (seat.online() && next.find(seat.member.number) == nullptr) present.push_back(seat.member.number);
+  }
+  const std::string lack = online.empty() ? "no disk is usable" : change.force ? "" : lacks_majority(present);
+  if (!lack.empty()) throw Error(Fault::read_only, lack);
+
+  highest_number_ = next.roster.epoch.number;
+  if (!write_labels(next, {{}, before->roster, true, next.roster.epoch, online}, write_one_label))
+    return false;
+  // A failure from here on is a disk dropping out of the new epoch.
+  write_labels(next, {{}, next.roster}, write_both_labels);
+  unsettled_.clear();
+  {
+    const std::lock_guard lock(view_mutex_);
+    proposals_.clear();
+  }
+  publish(next);
+  started_ = true;
+  return true;
+}
+
+void DiskSet::new_epoch(const Change& change) {
+  const std::lock_guard lock(epoch_mutex_);
+  while (!try_epoch(change)) continue;
+  settle_locked();
+}
+
+void DiskSet::settle() {
+  const std::lock_guard lock(epoch_mutex_);
+  if (!started_) throw Error(Fault::read_only, "the pool is open read-only");
+  settle_locked();
+}
+
+void DiskSet::settle_locked() {
+  const auto dropped_out = [](const Seat& seat) { return seat.member.online && !seat.online(); };
+  for (auto now = view(); std::ranges::any_of(now->seats, dropped_out); now = view()) try_epoch({});
+}
+
+Pending DiskSet::mark_incomplete(const Seat& seat) const {
+  return seat.disk->write([label = Label{seat.member.id, view()->roster, false}](Files& files) {
+    make_layout(files, {label.roster.pool, label.disk});
+    write_both_labels(files, label);
+  });
+}
+
+int DiskSet::heal_labels() {
+  const std::lock_guard lock(epoch_mutex_);
+  settle_locked();
+  const auto now = view();
+  int total = 0;
+  for (const Seat& seat : now->seats) {
+    if (!seat.online()) continue;
+    const auto healed = std::make_shared<int>(0);
+    const Label label{seat.member.id, now->roster};
+    if (!seat.disk->write([label, healed](Files& files) { *healed = disk::heal_labels(files, label); })
+             .wait())
+      continue;
+    seat.disk->count_errors(static_cast<std::uint64_t>(*healed));
+    total += *healed;
+  }
+  return total;
+}
+
+}  // namespace sxrfs::disk

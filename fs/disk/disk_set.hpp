@@ -1,0 +1,86 @@
+// A pool's disks: which are here, which are online, and the epochs that record it.
+//
+// An epoch is made in two rounds. The first adds a proposal to each disk's label, and the second settles it.
+// Nothing is committed in an epoch until all its disks have settled it, so a power cut in between leaves
+// labels that the next mount can tell from a diverged history.
+#pragma once
+
+#include <functional>
+#include <mutex>
+
+#include "fs/disk/survey.hpp"
+
+namespace sxrfs::disk {
+
+struct Seat {
+  Member member;
+  std::shared_ptr<Disk> disk;  // Null while missing.
+  Contents contents;           // As found when the disk was attached.
+  bool current = false;        // Holds the newest catalog.
+
+  bool online() const { return current && disk->sound(); }
+  bool readable() const { return disk && disk->health() != Health::gone; }
+  // Sound, and waiting to be given the catalog and an epoch.
+  bool stale() const { return disk && !current && disk->sound(); }
+  const std::string& path() const { return disk ? disk->path() : member.path; }
+  std::uint64_t errors() const { return disk ? disk->errors() : member.errors; }
+};
+
+// Immutable, except for the health of its disks.
+struct View {
+  Roster roster;
+  std::vector<Seat> seats;  // In the order of roster.members.
+
+  const Seat* find(DiskNumber number) const;
+  std::vector<std::shared_ptr<Disk>> online_disks() const;
+};
+
+class DiskSet {
+ public:
+  // Seats the sightings that are members. The caller holds their locks.
+  DiskSet(const Roster& roster, const std::vector<Sighting>& sightings);
+
+  std::shared_ptr<const View> view() const;
+  // Gives a member a disk that has come back. It is stale, but its shards serve reads at once.
+  void attach(const Sighting& sighting);
+
+  // Why the disks that are online, with the stale ones if `with_stale`, may not start an epoch. Empty if
+  // they may.
+  std::string lacks_majority(bool with_stale) const;
+  // Whether this process has made an epoch, and so may write.
+  bool started() const { return started_; }
+
+  struct Change {
+    std::vector<Seat> joining;  // Stale or new disks that now hold the catalog. New ones have number 0.
+    std::function<void(Roster&)> edit;  // Sees the new members last in the list, already numbered.
+    bool force = false;
+  };
+  // Makes a new epoch durable on every online disk. Throws Fault::read_only without a majority.
+  void new_epoch(const Change& change);
+  // Makes an epoch if a disk has dropped out since the last one. Throws as new_epoch does.
+  void settle();
+  void set_least_commit(std::uint64_t commit) { least_commit_ = commit; }
+
+  // Labels a disk that is about to be given the catalog, so that no mount trusts a half-made copy.
+  Pending mark_incomplete(const Seat& seat) const;
+  // Returns the number of copies rewritten.
+  int heal_labels();
+
+ private:
+  std::string lacks_majority(const std::vector<DiskNumber>& present) const;
+  View plan_epoch(const Change& change);
+  bool try_epoch(const Change& change);
+  void settle_locked();
+  void publish(View view);
+
+  mutable std::mutex view_mutex_;  // Guards view_ and proposals_.
+  std::shared_ptr<const View> view_;
+  std::vector<std::vector<DiskNumber>> proposals_;  // The online disks of epochs that may have been settled.
+  std::mutex epoch_mutex_;                          // Held by whoever changes the view.
+  std::vector<Epoch> unsettled_;
+  std::uint64_t highest_number_ = 0;
+  std::atomic<std::uint64_t> least_commit_{0};
+  std::atomic<bool> started_{false};
+};
+
+}  // namespace sxrfs::disk

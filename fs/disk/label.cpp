@@ -1,0 +1,138 @@
+#include "fs/disk/label.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+
+namespace sxrfs::disk {
+namespace {
+
+constexpr std::string_view kMagic = "SXRFSLBL";
+constexpr std::size_t kLabelHeaderBytes = 24;
+constexpr std::uint64_t kKnownFeatures = 0;
+
+Uuid read_uuid(WireReader& in) {
+  Uuid id;
+  std::ranges::copy(in.raw(id.bytes.size()), id.bytes.begin());
+  return id;
+}
+
+void write_epoch(WireWriter& out, Epoch epoch) { out.number(epoch.number).fixed(epoch.id); }
+Epoch read_epoch(WireReader& in) { return {in.number(), in.fixed()}; }
+
+void write_roster(WireWriter& out, const Roster& roster) {
+  out.raw(roster.pool.bytes);
+  write_epoch(out, roster.epoch);
+  out.number(roster.history.size());
+  for (const Epoch epoch : roster.history) write_epoch(out, epoch);
+  write_code(out, roster.code);
+  out.number(roster.former_code.has_value());
+  if (roster.former_code) write_code(out, *roster.former_code);
+  out.number(roster.stripe_bytes)
+      .number(roster.checksum)
+      .number(roster.least_commit)
+      .number(roster.next_number);
+  out.number(roster.members.size());
+  for (const Member& member : roster.members) {
+    out.number(member.number).raw(member.id.bytes).text(member.path).number(member.depth);
+    out.number(member.last_epoch).number(member.errors).number(member.online).number(member.leaving);
+    out.number(member.successor);
+  }
+}
+
+Roster read_roster(WireReader& in) {
+  Roster roster;
+  roster.pool = read_uuid(in);
+  roster.epoch = read_epoch(in);
+  roster.history.resize(in.count());
+  for (Epoch& epoch : roster.history) epoch = read_epoch(in);
+  roster.code = read_code(in);
+  if (in.number<bool>()) roster.former_code = read_code(in);
+  roster.stripe_bytes = in.number<std::uint32_t>();
+  in.require(std::has_single_bit(roster.stripe_bytes) && roster.stripe_bytes >= 16 * kKiB &&
+             roster.stripe_bytes <= 4 * kMiB);
+  roster.checksum = read_checksum(in);
+  roster.least_commit = in.number();
+  roster.next_number = in.number<std::uint32_t>();
+  for (std::size_t left = in.count(); left > 0; --left) {
+    roster.members.push_back({in.number<DiskNumber>(), read_uuid(in), in.text(), in.number<std::uint32_t>(),
+                              in.number(), in.number(), in.number<bool>(), in.number<bool>(),
+                              in.number<DiskNumber>()});
+  }
+  return roster;
+}
+
+}  // namespace
+
+const Member* Roster::find(const Uuid& id) const {
+  const auto found = std::ranges::find(members, id, &Member::id);
+  return found == members.end() ? nullptr : &*found;
+}
+
+Member& Roster::at(DiskNumber number) {
+  const auto found = std::ranges::find(members, number, &Member::number);
+  if (found == members.end()) throw Error(Fault::refused, "that disk has left the pool");
+  return *found;
+}
+
+void write_code(WireWriter& out, const codec::Params& code) {
+  out.number(code.kind).number(code.n).number(code.k).number(code.d);
+}
+
+codec::Params read_code(WireReader& in) {
+  const codec::Params code{in.number<codec::Kind>(), in.number<std::uint8_t>(), in.number<std::uint8_t>(),
+                           in.number<std::uint8_t>()};
+  in.require(code.kind >= codec::Kind::msr && code.kind <= codec::Kind::rbt && codec::is_valid(code));
+  return code;
+}
+
+config::Checksum read_checksum(WireReader& in) {
+  const auto checksum = in.number<config::Checksum>();
+  in.require(checksum == config::Checksum::xxh3 || checksum == config::Checksum::sha256);
+  return checksum;
+}
+
+std::string encode_label(const Label& label) {
+  WireWriter out;
+  out.raw(label.disk.bytes).number(label.whole_catalog);
+  write_epoch(out, label.proposed);
+  out.number(label.proposed_online.size());
+  for (const DiskNumber number : label.proposed_online) out.number(number);
+  write_roster(out, label.roster);
+  const std::string body = out.take();
+
+  WireWriter whole;
+  whole.raw(bytes_of(kMagic)).fixed(kFormatVersion, 4).fixed(body.size(), 4).fixed(kKnownFeatures);
+  std::string bytes = whole.raw(bytes_of(body)).take();
+  const Sha256 digest = sha256(bytes_of(bytes));
+  return bytes.append(text_of(digest));
+}
+
+Label decode_label(std::string_view bytes) {
+  WireReader whole(bytes, "label");
+  whole.require(text_of(whole.raw(kMagic.size())) == kMagic);
+  const std::uint64_t version = whole.fixed(4);
+  const std::uint64_t length = whole.fixed(4);
+  const std::uint64_t features = whole.fixed();
+  WireReader in(text_of(whole.raw(length)), "label");
+  const Sha256 digest = sha256(bytes_of(bytes).first(kLabelHeaderBytes + length));
+  whole.require(std::ranges::equal(whole.raw(digest.size()), digest) && version != 0);
+  if (version > kFormatVersion || (features & ~kKnownFeatures) != 0) {
+    throw Error(
+        Fault::unsupported,
+        fmt::format("has a newer format (version {}, features {:#x}) than this sxrfs reads (version {})",
+                    version, features, kFormatVersion));
+  }
+
+  Label label;
+  label.disk = read_uuid(in);
+  label.whole_catalog = in.number<bool>();
+  label.proposed = read_epoch(in);
+  label.proposed_online.resize(in.count());
+  for (DiskNumber& number : label.proposed_online) number = in.number<DiskNumber>();
+  label.roster = read_roster(in);
+  in.finish();
+  return label;
+}
+
+}  // namespace sxrfs::disk

@@ -1,0 +1,74 @@
+// The label, by which a disk is known: the pool's roster, and this disk's place in it.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "codec/params.hpp"
+#include "config/config.hpp"
+#include "fs/disk/hash.hpp"
+#include "fs/disk/wire.hpp"
+
+namespace sxrfs::disk {
+
+inline constexpr std::uint32_t kFormatVersion = 1;
+
+// A disk's short name inside its pool. Never reused, and never 0.
+enum class DiskNumber : std::uint32_t {};
+
+struct Epoch {
+  std::uint64_t number = 0;
+  std::uint64_t id = 0;
+
+  auto operator<=>(const Epoch&) const = default;
+};
+
+struct Member {
+  DiskNumber number{};
+  Uuid id;
+  std::string path;         // Where it was last seen: a hint for people, never proof.
+  std::uint32_t depth = 0;  // Location::depth there.
+  std::uint64_t last_epoch = 0;
+  std::uint64_t errors = 0;
+  bool online = false;     // In this epoch.
+  bool leaving = false;    // Takes no new shards, and is dropped once it holds none.
+  DiskNumber successor{};  // The disk that replaces it, if any.
+};
+
+struct Roster {
+  Uuid pool;
+  Epoch epoch;
+  std::vector<Epoch> history;  // The latest epochs before this one, oldest first.
+  codec::Params code;
+  // The code before a restripe, until the configuration file is known to name the new one.
+  std::optional<codec::Params> former_code;
+  std::uint32_t stripe_bytes = 0;
+  config::Checksum checksum = config::Checksum::xxh3;
+  std::uint64_t least_commit = 0;  // A catalog older than this has lost its end.
+  std::uint32_t next_number = 1;
+  std::vector<Member> members;
+
+  const Member* find(const Uuid& id) const;
+  Member& at(DiskNumber number);
+};
+
+struct Label {
+  Uuid disk;
+  Roster roster;
+  bool whole_catalog = true;  // False while its catalog is being replaced.
+  // The next epoch, once announced and until settled. Number 0 means none.
+  Epoch proposed;
+  std::vector<DiskNumber> proposed_online;
+};
+
+std::string encode_label(const Label& label);
+// Ignores bytes past the label's end. Throws Fault::malformed, or Fault::unsupported for a sound label
+// that needs a newer sxrfs.
+Label decode_label(std::string_view bytes);
+
+void write_code(WireWriter& out, const codec::Params& code);
+codec::Params read_code(WireReader& in);
+config::Checksum read_checksum(WireReader& in);
+
+}  // namespace sxrfs::disk

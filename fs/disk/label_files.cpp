@@ -1,0 +1,148 @@
+#include "fs/disk/label_files.hpp"
+
+#include <array>
+#include <tuple>
+
+namespace sxrfs::disk {
+namespace {
+
+constexpr std::array kLabelFiles{"label.0", "label.1"};
+constexpr const char* kProbeFile = ".sxrfs-probe";
+constexpr std::string_view kMarkerPrefix = "id-";
+constexpr std::size_t kLongestLabel = kMiB;
+
+std::string marker_name(const Identity& identity) {
+  return std::string(kMarkerPrefix) + identity.pool.hex() + "-" + identity.disk.hex();
+}
+
+std::optional<Identity> parse_marker(std::string_view name) {
+  if (!name.starts_with(kMarkerPrefix) || name.size() != marker_name({}).size()) return std::nullopt;
+  const auto pool = Uuid::parse(name.substr(kMarkerPrefix.size(), 32));
+  const auto disk = Uuid::parse(name.substr(name.size() - 32));
+  if (!pool || !disk) return std::nullopt;
+  return Identity{*pool, *disk};
+}
+
+// Empty if the copy cannot be read.
+std::string read_copy(Files& files, const char* name) {
+  try {
+    const auto file = files.directory()->open_to_read(name);
+    if (!file) return {};
+    std::string bytes;
+    for (std::size_t room = 16 * kKiB; room <= kLongestLabel; room *= 4) {
+      bytes.resize(room);
+      bytes.resize(file->read(0, std::as_writable_bytes(std::span(bytes))));
+      if (bytes.size() < room) break;
+    }
+    return bytes;
+  } catch (const Error&) {
+    return {};
+  }
+}
+
+auto rank(const std::optional<Label>& label) {
+  if (!label) return std::tuple(false, std::uint64_t{0}, std::uint64_t{0}, false);
+  return std::tuple(true, label->roster.epoch.number, label->proposed.number, !label->whole_catalog);
+}
+
+std::array<std::optional<Label>, 2> read_copies(Files& files, const std::optional<Identity>& expected,
+                                                std::string& newer_format) {
+  std::array<std::optional<Label>, 2> copies;
+  for (std::size_t i = 0; i < copies.size(); ++i) {
+    try {
+      Label label = decode_label(read_copy(files, kLabelFiles.at(i)));
+      if (!expected || *expected == Identity{label.roster.pool, label.disk}) copies.at(i) = std::move(label);
+    } catch (const Error& error) {
+      if (error.fault() == Fault::unsupported) newer_format = error.what();
+    }
+  }
+  return copies;
+}
+
+std::size_t worse_copy(Files& files, const Label& label) {
+  std::string ignored;
+  const auto copies = read_copies(files, Identity{label.roster.pool, label.disk}, ignored);
+  return rank(copies[1]) < rank(copies[0]) ? 1 : 0;
+}
+
+void write_copy(Files& files, std::size_t copy, const Label& label) {
+  const char* name = kLabelFiles.at(copy);
+  const std::string bytes = encode_label(label);
+  files.drop_cache(name);
+  files.write(name, 0, bytes_of(bytes));
+  files.truncate(name, bytes.size());
+  files.sync(name);
+}
+
+}  // namespace
+
+Contents read_contents(Files& files) {
+  Contents contents;
+  contents.blank = true;
+  contents.location = files.directory()->location();
+  for (const Entry& entry : files.directory()->list("")) {
+    if (entry.name != "lost+found" && entry.name != kProbeFile) contents.blank = false;
+    if (const auto marked = parse_marker(entry.name)) contents.identity = marked;
+  }
+  const auto copies = read_copies(files, contents.identity, contents.newer_format);
+  contents.label = rank(copies[0]) < rank(copies[1]) ? copies[1] : copies[0];
+  contents.bad_copies = static_cast<int>(!copies[0]) + static_cast<int>(!copies[1]);
+  if (contents.label) contents.identity = Identity{contents.label->roster.pool, contents.label->disk};
+  return contents;
+}
+
+void try_out(Files& files) {
+  const auto directory = files.directory();
+  const auto file = directory->open_to_write(kProbeFile);
+  directory->remove(kProbeFile);
+  file->write(0, bytes_of(std::string(2 * kPageBytes, 'x')));
+  file->punch(0, kPageBytes);
+}
+
+void make_layout(Files& files, const Identity& identity) {
+  // The marker goes first, so that a power cut never leaves folders that nobody owns.
+  files.make_folder(marker_name(identity));
+  files.directory()->sync_folder("");
+  files.make_folder(kCatalogFolder);
+  files.make_folder(kSegmentFolder);
+  files.directory()->sync_folder("");
+}
+
+void write_one_label(Files& files, const Label& label) { write_copy(files, worse_copy(files, label), label); }
+
+void write_both_labels(Files& files, const Label& label) {
+  const std::size_t first = worse_copy(files, label);
+  write_copy(files, first, label);
+  write_copy(files, 1 - first, label);
+}
+
+int heal_labels(Files& files, const Label& label) {
+  const std::string expected = encode_label(label);
+  int healed = 0;
+  for (std::size_t copy = 0; copy < kLabelFiles.size(); ++copy) {
+    files.drop_cache(kLabelFiles.at(copy));
+    if (read_copy(files, kLabelFiles.at(copy)) == expected) continue;
+    write_copy(files, copy, label);
+    ++healed;
+  }
+  make_layout(files, {label.roster.pool, label.disk});
+  return healed;
+}
+
+void wipe(Files& files) {
+  const auto directory = files.directory();
+  for (const char* name : kLabelFiles) files.remove(name);
+  directory->sync_folder("");
+  for (const std::string folder : {kSegmentFolder, kCatalogFolder}) {
+    for (const Entry& entry : directory->list(folder)) files.remove(folder + "/" + entry.name);
+    files.remove(folder);
+  }
+  files.remove(kReserveFile);
+  directory->sync_folder("");
+  for (const Entry& entry : directory->list("")) {
+    if (parse_marker(entry.name)) files.remove(entry.name);
+  }
+  directory->sync_folder("");
+}
+
+}  // namespace sxrfs::disk

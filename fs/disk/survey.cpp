@@ -1,0 +1,128 @@
+#include "fs/disk/survey.hpp"
+
+#include <fmt/core.h>
+
+#include <map>
+#include <thread>
+
+namespace sxrfs::disk {
+namespace {
+
+bool in_history(const Label& label, const Roster& roster) {
+  const Epoch epoch = label.roster.epoch;
+  if (epoch == roster.epoch || std::ranges::count(roster.history, epoch) != 0) return true;
+  // Further back than the history reaches, all that is known is when the disk last took part.
+  const Member* member = roster.find(label.disk);
+  return !roster.history.empty() && epoch.number < roster.history.front().number &&
+         (member == nullptr || epoch.number <= member->last_epoch);
+}
+
+Uuid commonest_pool(const std::vector<Sighting>& sightings) {
+  std::map<Uuid, int> votes;
+  Uuid best;
+  for (const Sighting& sighting : sightings) {
+    if (!sighting.contents.label) continue;
+    const Uuid& pool = sighting.contents.label->roster.pool;
+    if (++votes[pool] > votes[best]) best = pool;
+  }
+  return best;
+}
+
+[[noreturn]] void throw_no_labels(const std::vector<Sighting>& sightings) {
+  std::string message = "found no disk of a pool";
+  for (const Sighting& sighting : sightings) {
+    if (!sighting.contents.newer_format.empty()) throw Error(Fault::refused, objection(sighting, {}));
+    message += fmt::format("; {}: {}", sighting.path(), sighting.describe_absence());
+  }
+  throw Error(Fault::refused, message + ". Mount the drives, or make a new pool with `sxrfs create`");
+}
+
+}  // namespace
+
+std::string Sighting::describe_absence() const {
+  if (!problem.empty()) return problem;
+  if (contents.identity) return "its labels are damaged";
+  return contents.blank ? "the directory is empty, so the drive is new or did not mount"
+                        : "the directory holds other files and no label";
+}
+
+Look::Look(std::shared_ptr<Disk> disk, bool make)
+    : disk_(std::move(disk)),
+      contents_(std::make_shared<Contents>()),
+      pending_(
+          disk_->open(make, [contents = contents_](Files& files) { *contents = read_contents(files); })) {}
+
+Sighting Look::result(std::optional<Clock::time_point> deadline) const {
+  while (deadline && !pending_.finished() && Clock::now() < *deadline) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+  if ((deadline && !pending_.finished()) || !pending_.wait()) return {disk_, {}, pending_.error()};
+  return {disk_, *contents_, {}};
+}
+
+std::vector<Sighting> look_at(const std::vector<std::string>& paths, const DiskSettings& settings) {
+  std::vector<Look> looks;
+  looks.reserve(paths.size());
+  for (const std::string& path : paths) looks.emplace_back(std::make_shared<Disk>(path, settings));
+  std::vector<Sighting> sightings;
+  sightings.reserve(looks.size());
+  for (const Look& look : looks) sightings.push_back(look.result());
+  return sightings;
+}
+
+Sighting lock_and_look_again(const std::shared_ptr<Disk>& disk) {
+  const auto contents = std::make_shared<std::optional<Contents>>();
+  const Pending locking = disk->read([contents](Files& files) {
+    if (files.directory()->try_lock()) *contents = read_contents(files);
+  });
+  if (!locking.wait()) return {disk, {}, locking.error()};
+  const std::optional<Contents>& found = *contents;
+  if (!found) throw Error(Fault::locked, disk->path() + " is in use by another sxrfs process");
+  return {disk, *found, {}};
+}
+
+std::string objection(const Sighting& sighting, const Roster& roster) {
+  const Contents& contents = sighting.contents;
+  if (!contents.newer_format.empty()) {
+    return fmt::format("{} {}. Upgrade sxrfs", sighting.path(), contents.newer_format);
+  }
+  if (contents.identity && contents.identity->pool != roster.pool) {
+    return fmt::format("{} belongs to another pool, {}. Mount the right drive there, or unmount that one",
+                       sighting.path(), contents.identity->pool.hex());
+  }
+  if (contents.label && !in_history(*contents.label, roster)) {
+    return fmt::format(
+        "{} has diverged: it was written apart from the other disks. Mount each side alone and copy out "
+        "what you need, then empty one side's directories and run `sxrfs repair`",
+        sighting.path());
+  }
+  return {};
+}
+
+Roster newest_roster(const std::vector<Sighting>& sightings) {
+  const Uuid pool = commonest_pool(sightings);
+  const Roster* newest = nullptr;
+  for (const Sighting& sighting : sightings) {
+    const auto& label = sighting.contents.label;
+    if (!label || label->roster.pool != pool) continue;
+    if (newest == nullptr || label->roster.epoch.number > newest->epoch.number) newest = &label->roster;
+  }
+  if (newest == nullptr) throw_no_labels(sightings);
+
+  std::map<Uuid, std::string> paths;
+  for (const Sighting& sighting : sightings) {
+    if (const std::string why = objection(sighting, *newest); !why.empty()) throw Error(Fault::refused, why);
+    if (!sighting.contents.identity) continue;
+    const auto [other, first] = paths.emplace(sighting.contents.identity->disk, sighting.path());
+    if (!first) {
+      throw Error(
+          Fault::refused,
+          fmt::format("{} and {} have the same label: one is a clone of the other. Empty or unmount the "
+                      "copy, then run `sxrfs repair`",
+                      other->second, sighting.path()));
+    }
+  }
+  return *newest;
+}
+
+}  // namespace sxrfs::disk
