@@ -1,0 +1,194 @@
+#include "fs/catalog/mirror.hpp"
+
+#include <fmt/core.h>
+
+#include <cstring>
+
+namespace sxrfs::catalog {
+namespace {
+
+constexpr std::size_t kFramesPerWrite = 256;
+
+std::uint64_t file_seed(const Uuid& pool, Birth birth) {
+  WireWriter out;
+  out.raw(pool.bytes).fixed(birth.epoch.number).fixed(birth.epoch.id).fixed(birth.serial);
+  return xxh3(bytes_of(out.take()), 0);
+}
+
+// Online disks first, each file starting at its own so that all share the reads.
+std::vector<const disk::Seat*> reading_order(const disk::View& view, std::uint64_t turn, bool current_only) {
+  std::vector<const disk::Seat*> seats;
+  for (std::size_t i = 0; i < view.seats.size(); ++i) {
+    const disk::Seat& seat = view.seats[(i + turn) % view.seats.size()];
+    if (seat.readable() && (seat.current || !current_only)) seats.push_back(&seat);
+  }
+  std::ranges::stable_partition(seats,
+                                [](const disk::Seat* seat) { return seat->online() && !seat->disk->slow(); });
+  return seats;
+}
+
+}  // namespace
+
+MirroredFile::MirroredFile(const Uuid& pool, std::string plain_name, Birth born)
+    : name(std::move(plain_name)),
+      birth(born),
+      path(fmt::format("{}/{}@{:x}-{:x}-{:x}", disk::kCatalogFolder, name, born.epoch.number, born.epoch.id,
+                       born.serial)),
+      seed(file_seed(pool, born)) {}
+
+Mirror::Mirror(disk::DiskSet& disks) : disks_(disks), pool_(disks.view()->roster.pool) { scan(); }
+
+FilePtr Mirror::find(const std::string& name) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = files_.find(name);
+  return found == files_.end() ? nullptr : found->second;
+}
+
+std::vector<FilePtr> Mirror::files() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<FilePtr> all;
+  all.reserve(files_.size());
+  for (const auto& entry : files_) all.push_back(entry.second);
+  return all;
+}
+
+std::uint64_t Mirror::stored_bytes() const {
+  std::uint64_t total = 0;
+  for (const FilePtr& file : files()) total += file->frames * kFrameBytes;
+  return total;
+}
+
+Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t count, bool current_disks_only) {
+  Gathered result{Buffer(count * kFrameBytes), std::vector<std::optional<Frame>>(count)};
+  // Taken first: a frame that becomes durable during the read is no fault of the disk.
+  const std::uint64_t durable = file.durable_frames;
+  const auto view = disks_.view();
+  auto seats = reading_order(*view, file.birth.serial, current_disks_only);
+  const std::size_t impatient_turns = seats.size();
+  std::size_t lacking = count;
+  for (std::size_t turn = 0; turn < seats.size() && lacking > 0; ++turn) {
+    const disk::Seat& seat = *seats[turn];
+    const Buffer copy(count * kFrameBytes);
+    bool answered = seat.disk->read_cached(file.path, first * kFrameBytes, copy.bytes());
+    if (!answered) {
+      const auto reading = seat.disk->read([copy, first, path = file.path](disk::Files& files) {
+        files.read(path, first * kFrameBytes, copy.bytes());
+      });
+      answered = turn < impatient_turns ? reading.wait_briefly() : reading.wait();
+      if (!answered && turn < impatient_turns) seats.push_back(&seat);
+      if (!answered && !reading.finished()) continue;
+    }
+    result.answered = result.answered || answered;
+    bool bad = false;
+    for (std::size_t i = 0; i < count; ++i) {
+      if (result.frames[i]) continue;
+      const MutableBytes frame = frame_at(result.buffer, i);
+      if (answered) {
+        std::memcpy(frame.data(), frame_at(copy, i).data(), kFrameBytes);
+        result.frames[i] = read_frame(frame, file.seed, first + i);
+      }
+      lacking -= result.frames[i] ? 1 : 0;
+      bad = bad || (!result.frames[i] && first + i < durable);
+    }
+    if (bad && seat.online() && !file.removed && !file.suspect.exchange(true)) seat.disk->count_errors(1);
+  }
+  return result;
+}
+
+void Mirror::start_writing(disk::Epoch epoch) {
+  const std::lock_guard lock(mutex_);
+  last_birth_ = {epoch, 0};
+  writing_ = true;
+}
+
+std::vector<disk::Pending> Mirror::on_every_disk(const disk::Work& work) {
+  if (!writing_) throw Error(Fault::read_only, "the catalog is open read-only");
+  std::vector<disk::Pending> queued;
+  for (const auto& disk : disks_.view()->online_disks()) queued.push_back(disk->write(work));
+  return queued;
+}
+
+void Mirror::wait_for_all(const std::vector<disk::Pending>& work) {
+  bool any = false;
+  for (const disk::Pending& pending : work) any = pending.wait() || any;
+  if (!any) throw Error(Fault::io, "no disk could write the catalog");
+}
+
+// Needs no sync: a file that comes back after a power cut is one that RocksDB no longer names.
+void Mirror::remove_copies(const FilePtr& file) {
+  if (!file) return;
+  file->removed = true;
+  on_every_disk([path = file->path](disk::Files& files) { files.remove(path); });
+}
+
+FilePtr Mirror::create(const std::string& name) {
+  if (!writing_) throw Error(Fault::read_only, "the catalog is open read-only");
+  std::unique_lock lock(mutex_);
+  ++last_birth_.serial;
+  auto file = std::make_shared<MirroredFile>(pool_, name, last_birth_);
+  const FilePtr replaced = std::exchange(files_[name], file);
+  lock.unlock();
+  remove_copies(replaced);
+  return file;
+}
+
+void Mirror::remove(const std::string& name) {
+  remove_copies(find(name));
+  const std::lock_guard lock(mutex_);
+  files_.erase(name);
+}
+
+void Mirror::rename(const std::string& from, const std::string& to) {
+  const FilePtr source = find(from);
+  if (!source) throw Error(Fault::not_found, "the catalog has no file " + from);
+  const auto target = std::make_shared<MirroredFile>(pool_, to, source->birth);
+  target->frames = source->frames.load();
+  target->bytes = source->bytes.load();
+  target->durable_frames = source->frames.load();
+  source->removed = true;
+  wait_for_all(
+      on_every_disk([source, target](disk::Files& files) { files.rename(source->path, target->path); }));
+  std::unique_lock lock(mutex_);
+  files_.erase(from);
+  const FilePtr replaced = std::exchange(files_[to], target);
+  lock.unlock();
+  remove_copies(replaced);
+}
+
+void Appender::append(Bytes bytes) {
+  held_.append(text_of(bytes));
+  if (held_.size() >= kFramesPerWrite * kFramePayloadBytes)
+    send(held_.size() - held_.size() % kFramePayloadBytes, false);
+}
+
+void Appender::flush(bool sync) {
+  if (held_.empty() && (!sync || file_->durable_frames == file_->frames)) return;
+  send(held_.size(), sync);
+  Mirror::wait_for_all(std::exchange(in_flight_, {}));
+  if (sync) file_->durable_frames = file_->frames.load();
+}
+
+void Appender::send(std::size_t length, bool sync) {
+  const std::uint64_t first = file_->frames;
+  const std::size_t count = (length + kFramePayloadBytes - 1) / kFramePayloadBytes;
+  const Buffer frames(count * kFrameBytes);
+  const Bytes payload = bytes_of(held_).first(length);
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::size_t at = i * kFramePayloadBytes;
+    const Frame frame{file_->bytes + at, static_cast<std::uint32_t>(file_->durable_frames),
+                      payload.subspan(at, std::min(kFramePayloadBytes, length - at))};
+    write_frame(frame, file_->seed, first + i, frame_at(frames, i));
+  }
+  held_.erase(0, length);
+
+  const auto earlier = std::exchange(
+      in_flight_, mirror_.on_every_disk([file = file_, frames, first, sync](disk::Files& files) {
+        if (frames.size() != 0) files.write(file->path, first * kFrameBytes, frames.bytes());
+        if (sync) files.sync(file->path);
+      }));
+  file_->frames += count;
+  file_->bytes += length;
+  if (!earlier.empty()) Mirror::wait_for_all(earlier);
+}
+
+}  // namespace sxrfs::catalog

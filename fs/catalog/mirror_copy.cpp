@@ -1,0 +1,141 @@
+#include "fs/catalog/mirror_copy.hpp"
+
+#include <cstring>
+
+namespace sxrfs::catalog {
+namespace {
+
+constexpr std::uint64_t kFramesPerCheck = 256;
+
+struct Mended {
+  std::uint64_t durable_frames = 0;  // Rewritten, and the disk's own fault.
+  bool lost = false;                 // A durable frame is bad on every disk.
+};
+
+// The queue's order keeps this from bringing back a file that was removed meanwhile.
+disk::Pending unless_removed(disk::Disk& target, const FilePtr& file, disk::Work work) {
+  return target.write([file, work = std::move(work)](disk::Files& files) {
+    if (!file->removed) work(files);
+  });
+}
+
+void mend_chunk(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::uint64_t first,
+                std::size_t count, Mended& mended) {
+  const Buffer own(count * kFrameBytes);
+  const bool answered = target
+                            .read([file, own, first](disk::Files& files) {
+                              files.read(file->path, first * kFrameBytes, own.bytes());
+                            })
+                            .wait();
+  std::vector<bool> bad(count);
+  for (std::size_t i = 0; i < count; ++i)
+    bad[i] = !answered || !read_frame(frame_at(own, i), file->seed, first + i);
+  if (std::ranges::count(bad, true) == 0) return;
+
+  const Gathered good = mirror.gather(*file, first, count);
+  std::vector<disk::Pending> writes;
+  for (std::size_t begin = 0; begin < count; ++begin) {
+    std::size_t end = begin;
+    while (end < count && bad[end] && good.frames[end]) ++end;
+    if (first + begin < file->durable_frames) {
+      mended.durable_frames += end - begin;
+      mended.lost = mended.lost || (bad[begin] && !good.frames[begin]);
+    }
+    if (end == begin) continue;
+    writes.push_back(
+        unless_removed(target, file, [file, frames = good.buffer, first, begin, end](disk::Files& files) {
+          files.write(file->path, (first + begin) * kFrameBytes,
+                      frames.bytes().subspan(begin * kFrameBytes, (end - begin) * kFrameBytes));
+        }));
+    begin = end - 1;
+  }
+  disk::wait_all(writes);
+}
+
+Mended mend(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::uint64_t frames, const Pace& pace) {
+  Mended mended;
+  for (std::uint64_t first = 0; first < frames && target.sound() && !file->removed;
+       first += kFramesPerCheck) {
+    const std::size_t count = std::min(kFramesPerCheck, frames - first);
+    mend_chunk(mirror, file, target, first, count, mended);
+    if (pace) pace(count * kFrameBytes);
+  }
+  return file->removed ? Mended() : mended;
+}
+
+void drop_cached_copy(disk::Disk& target, const FilePtr& file) {
+  unless_removed(target, file, [file](disk::Files& files) { files.drop_cache(file->path); }).wait();
+}
+
+}  // namespace
+
+std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace) {
+  std::uint64_t healed = 0;
+  bool lost = false;
+  for (const auto& target : mirror.disks().view()->online_disks()) {
+    const std::uint64_t frames = file->durable_frames;
+    drop_cached_copy(*target, file);
+    const Mended mended = mend(mirror, file, *target, frames, pace);
+    unless_removed(*target, file, [file](disk::Files& files) { files.sync(file->path); }).wait();
+    target->count_errors(mended.durable_frames);
+    healed += mended.durable_frames;
+    lost = lost || mended.lost;
+  }
+  file->suspect = false;
+  if (lost) {
+    throw Error(Fault::io, "part of the catalog file " + file->name +
+                               " is damaged on every disk. Copy out what you can with `sxrfs extract`");
+  }
+  return healed;
+}
+
+void Copier::copy(const FilePtr& file, const Pace& pace) {
+  const std::uint64_t frames = file->frames;
+  if (frames == 0) return;
+  // After a failed sync the page cache may hold what the media does not.
+  if (!was_online_) drop_cached_copy(*target_, file);
+  const Mended mended = mend(mirror_, file, *target_, frames, pace);
+  if (was_online_) target_->count_errors(mended.durable_frames);
+  unless_removed(*target_, file, [file, frames](disk::Files& files) {
+    files.truncate(file->path, frames * kFrameBytes);
+    files.sync(file->path);
+  }).wait();
+}
+
+void Copier::copy_tables(const Pace& pace) {
+  for (const FilePtr& file : mirror_.files()) {
+    // A table is synced once, when it is complete.
+    if (!file->is_table() || file->durable_frames == 0) continue;
+    copy(file, pace);
+    done_.insert(file->path);
+  }
+}
+
+void Copier::finish() {
+  const auto found = std::make_shared<std::map<std::string, std::uint64_t>>();
+  const auto listed = target_->write([found](disk::Files& files) {
+    files.make_folder(disk::kCatalogFolder);
+    for (const disk::Entry& entry : files.directory()->list(disk::kCatalogFolder)) {
+      found->emplace(std::string(disk::kCatalogFolder) + "/" + entry.name, entry.size);
+    }
+  });
+  if (!listed.wait()) return;
+
+  // CURRENT goes last, so that it never names a file that this disk lacks.
+  auto files = mirror_.files();
+  std::ranges::stable_partition(files, [](const FilePtr& file) { return file->name != kCurrentFile; });
+  for (const FilePtr& file : files) {
+    const auto size = found->extract(file->path);
+    const bool trusted = was_online_ && file->is_table() && !file->suspect && size &&
+                         size.mapped() == file->frames * kFrameBytes;
+    if (!trusted && !done_.contains(file->path)) copy(file, {});
+  }
+  target_
+      ->write([found](disk::Files& on_disk) {
+        for (const auto& stray : *found) on_disk.remove(stray.first);
+        on_disk.directory()->sync_folder(disk::kCatalogFolder);
+      })
+      .wait();
+}
+
+}  // namespace sxrfs::catalog
