@@ -1,0 +1,175 @@
+// A commit: cut, write and sync the stripes, then write one synced batch that names them.
+//
+// Placement records and segments' counts change only here. So what the catalog says of stripes is always
+// what the disks durably hold, and freeing space can go by the catalog alone.
+#include "fs/disk/log.hpp"
+#include "fs/store/store.hpp"
+
+namespace sxrfs::store {
+
+void Store::commit() {
+  if (writing_) commit(false);
+}
+
+void Store::last_commit() {
+  if (!writing_) return;
+  writer_.close_segment();
+  commit(false);
+  // With nothing else to save, a pool that has lost its majority still closes cleanly.
+  if (read_only_reason().empty()) commit(true);
+}
+
+void Store::commit(bool last) {
+  std::unique_lock changes(change_mutex_);
+  const Generation wanted = generation_;
+  changes.unlock();
+  const std::lock_guard lock(commit_mutex_);
+  try {
+    if (cut_) finish_cut(false);
+    // Another thread's commit may have taken our changes while we waited.
+    if (durable_ >= wanted && !last) return;
+    if (!changed_since() && !counters_.low() && !last) return;
+    disks_.settle();
+    take_cut();
+    finish_cut(last);
+  } catch (const Error& error) {
+    if (cut_) set_commit_error(error.what());
+    throw;
+  }
+}
+
+void Store::set_commit_error(const std::string& error) {
+  const std::string reason =
+      error.empty() ? ""
+                    : "a commit cannot finish: " + error + ". Bring back the missing disks, or mount again";
+  const std::lock_guard lock(change_mutex_);
+  if (commit_error_ != reason && !reason.empty()) log_error(reason);
+  commit_error_ = reason;
+}
+
+Segment Store::durable_segment(SegmentId id) {
+  const std::lock_guard lock(commit_mutex_);
+  if (cut_) throw Error(Fault::read_only, "a commit is unfinished");
+  return segments_.at(id);
+}
+
+void Store::take_cut() {
+  std::unique_lock lock(change_mutex_);
+  catalog::Batch totals;
+  totals.put(catalog::key(catalog::Table::tally),
+             WireWriter().number(tally_.inodes).number(tally_.unfolded_bytes).take());
+  catalog_.overlay().apply(std::move(totals));
+  catalog_.overlay().freeze();
+  const Generation generation = generation_++;
+  const auto dropped = std::exchange(dropped_, {});
+  changed_since_.reset();
+  lock.unlock();
+  cut_ = Cut{generation, {dropped.begin(), dropped.end()}};
+}
+
+// Up to the catalog's write, a failure leaves the cut to be tried again.
+void Store::finish_cut(bool last) {
+  Cut& cut = cut_.value();
+  if (!cut.written) {
+    if (const std::string broken = catalog_.breakage(); !broken.empty()) throw Error(Fault::io, broken);
+    const std::vector<StagedPtr> written = write_stripes(cut);
+    // A disk that missed a write must be out of the epoch before any record can name that write.
+    disks_.settle();
+    catalog::Batch batch = record_stripes(cut, written);
+    counters_.record(batch, last);
+    segments_.record_changes(batch);
+    catalog_.write_frozen(std::move(batch));
+    writer_.forget(cut.generation);
+    cut.written = true;
+  }
+  // Nor may a disk that missed the batch pass for current once we have said that it is durable.
+  disks_.settle();
+  counters_.confirm();
+  durable_ = cut.generation;
+  cut_.reset();
+  set_commit_error({});
+  ledger_.weigh_catalog();
+}
+
+std::vector<StagedPtr> Store::write_stripes(const Cut& cut) {
+  for (;;) {
+    std::vector<StagedPtr> written = writer_.make_durable(cut.generation, cut.dropped);
+    bool again = false;
+    for (const StagedPtr& staged : written) {
+      const StripeId id = staged->stripe.id;
+      if (!staged->segment->lost() || staged->stripe.moving_from || cut.dropped.contains(id)) continue;
+      // Too few disks synced it. Whatever still verifies is good enough to write it afresh.
+      disks_.settle();
+      Buffer bytes(staged->placement.bytes);
+      reader_.read(id, 0, bytes.bytes());
+      writer_.write_again(staged, std::move(bytes));
+      writer_.pump();
+      again = true;
+    }
+    if (!again) return written;
+  }
+}
+
+catalog::Batch Store::record_stripes(const Cut& cut, const std::vector<StagedPtr>& written) {
+  using catalog::key;
+  using catalog::Table;
+  // All the reads come first, as they may fail and the segments must change only once.
+  std::vector<Resident> leaving;
+  std::vector<Resident> arriving;
+  std::set<SegmentId> with_garbage;
+  std::set<StripeId> moved;
+  for (const StripeId id : cut.dropped) {
+    if (auto placement = committed_placement(catalog_, id)) leaving.push_back({id, std::move(*placement)});
+  }
+  for (const StagedPtr& staged : written) {
+    const StripeId id = staged->stripe.id;
+    bool wanted = !cut.dropped.contains(id);
+    if (wanted && staged->stripe.moving_from) {
+      auto old = committed_placement(catalog_, id);
+      // A move may never cost redundancy.
+      wanted = old && old->segment == staged->stripe.moving_from && staged->segment->failed == 0 &&
+               moved.insert(id).second;
+      if (wanted) leaving.push_back({id, std::move(*old)});
+    }
+    if (wanted) {
+      arriving.push_back({id, staged->placement});
+    } else {
+      with_garbage.insert(staged->placement.segment);
+    }
+  }
+  bool any_damage = false;
+  if (!leaving.empty()) {
+    catalog_.scan(key(Table::damaged),
+                  [&](std::string_view, std::string_view) { return !(any_damage = true); });
+  }
+
+  catalog::Batch batch;
+  std::map<SegmentId, std::vector<std::pair<const Placement*, int>>> flows;
+  for (const Resident& stripe : leaving) {
+    batch.erase(key(Table::placement, stripe.id));
+    batch.erase(key(Table::resident, stripe.placement.segment, stripe.id));
+    if (any_damage) batch.erase(key(Table::damaged, stripe.id));
+    flows[stripe.placement.segment].emplace_back(&stripe.placement, -1);
+    with_garbage.insert(stripe.placement.segment);
+  }
+  for (const Resident& stripe : arriving) {
+    batch.put(key(Table::placement, stripe.id), encode_placement(stripe.placement));
+    batch.put(key(Table::resident, stripe.placement.segment, stripe.id), "");
+    flows[stripe.placement.segment].emplace_back(&stripe.placement, 1);
+  }
+  for (const auto& flow : flows) {
+    segments_.update(flow.first, [&](Segment& segment) {
+      const codec::Code& code = code_for(segment.code);
+      for (const auto& [placement, direction] : flow.second) {
+        const auto sign = static_cast<std::uint64_t>(direction);
+        segment.stripes += sign;
+        segment.bytes += sign * placement->bytes;
+        segment.stored += sign * stripe_stored_bytes(code, segment.checksum, placement->shape);
+      }
+    });
+  }
+  for (const SegmentId id : with_garbage) segments_.update(id, &Segment::note_garbage);
+  return batch;
+}
+
+}  // namespace sxrfs::store

@@ -1,0 +1,59 @@
+// Reading sequences of one segment from all their disks at once, in few and long requests.
+#pragma once
+
+#include "fs/disk/disk_set.hpp"
+#include "fs/store/layout.hpp"
+
+namespace sxrfs::store {
+
+class Fetch {
+ public:
+  // `disks` is by node, with null for one that is missing. Stripes must outlive the Fetch.
+  Fetch(const Layout& layout, SegmentId segment, std::vector<std::shared_ptr<disk::Disk>> disks)
+      : layout_(layout), file_(file_name(segment)), disks_(std::move(disks)) {}
+
+  // Returns the number by which to ask for it. Numbers count up from 0.
+  std::size_t want(const Resident& stripe, codec::SequenceId id);
+  std::size_t want(const Resident& stripe, const codec::SequenceList& ids);
+  // Gaps of up to `skip` bytes are read through, which is cheaper than a second request. With `here`, bytes
+  // in the page cache are copied by this thread, which is quicker than waking another.
+  void start(std::uint64_t skip, bool here);
+  std::uint64_t bytes() const { return bytes_; }
+
+  // Nodes that let a call down.
+  struct Trouble {
+    NodeSet bad = 0;
+    NodeSet late = 0;
+  };
+  // Waits for a sequence and verifies it. Any thread may call these.
+  std::optional<Bytes> sequence(std::size_t number, bool patient, Trouble& trouble) const;
+  // The same for `count` of them, from `first` on. Empty if any fails.
+  std::vector<Bytes> sequences(std::size_t first, std::size_t count, bool patient, Trouble& trouble) const;
+
+ private:
+  struct Want {
+    const Resident* stripe;
+    codec::SequenceId id;
+    Extent slot;
+    std::size_t request = 0;
+  };
+  struct Request {
+    int node = 0;
+    Extent extent;
+    Buffer buffer;
+    bool done = false;
+    disk::Pending pending;
+  };
+
+  Layout layout_;
+  std::string file_;
+  std::vector<std::shared_ptr<disk::Disk>> disks_;
+  std::vector<Want> wants_;
+  std::vector<Request> requests_;
+  std::uint64_t bytes_ = 0;
+};
+
+// The segment's readable disks, by node.
+std::vector<std::shared_ptr<disk::Disk>> disks_of(const Segment& segment, const disk::View& view);
+
+}  // namespace sxrfs::store

@@ -1,0 +1,58 @@
+// How a segment's sequences lie in its files, and how each is checked.
+//
+// A slot is a sequence, its checksum, and zeros up to the next symbol. A shard's slots lie together, except
+// under rbt, where each batch of stripes keeps a column together so that a repair reads it in one piece.
+#pragma once
+
+#include "fs/store/records.hpp"
+
+namespace sxrfs::store {
+
+// Made once for each set of parameters.
+const codec::Code& code_for(const codec::Params& params);
+// The calling thread's.
+codec::Workspace& workspace();
+
+inline codec::SequenceId sequence_id(int node, int column) {
+  return {static_cast<std::uint8_t>(node), static_cast<std::uint8_t>(column)};
+}
+
+// Of all a stripe's slots on all nodes.
+std::uint64_t stripe_stored_bytes(const codec::Code& code, config::Checksum checksum, codec::Shape shape);
+
+class Layout {
+ public:
+  Layout(const Uuid& pool, const Segment& segment);
+
+  const codec::Code& code() const { return *code_; }
+  int nodes() const { return code_->params().n; }
+  int columns() const { return code_->columns(); }
+
+  // Gives a batch of stripes their offsets, starting at each node's entry in `ends`, which it advances.
+  void place(std::span<Resident> batch, std::span<std::uint64_t> ends) const;
+  Extent slot(const Placement& placement, codec::SequenceId id) const;
+  std::uint64_t stored_bytes(codec::Shape shape) const {
+    return stripe_stored_bytes(*code_, checksum_, shape);
+  }
+
+  // The part of a slot that the codec reads and writes.
+  template <class Span>
+  Span sequence(const Placement& placement, codec::SequenceId id, Span slot) const {
+    return slot.first(code_->sequence_bytes(placement.shape, id));
+  }
+  // Fills in the rest of a slot whose sequence is in place.
+  void seal(const Resident& stripe, codec::SequenceId id, MutableBytes slot) const;
+  bool verify(const Resident& stripe, codec::SequenceId id, Bytes slot) const;
+
+ private:
+  bool by_column() const { return code_->params().kind == codec::Kind::rbt; }
+  // Zero past the checksum's own length.
+  Sha256 checksum_of(StripeId stripe, codec::SequenceId id, Bytes sequence) const;
+
+  const codec::Code* code_;
+  config::Checksum checksum_;
+  Uuid pool_;
+  std::uint64_t salt_;
+};
+
+}  // namespace sxrfs::store

@@ -1,0 +1,167 @@
+#include "fs/store/mend.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+#include "fs/store/mend_chunk.hpp"
+
+namespace sxrfs::store {
+namespace {
+
+// As long as a batch, so that a stream's chunks are the runs in which it was written.
+std::size_t chunk_length(const Mending& job, std::span<const Resident> stripes) {
+  const std::uint64_t batch = Writer::batch_bytes(job.segment.code);
+  std::size_t length = 0;
+  for (std::uint64_t bytes = 0; length < stripes.size() && bytes < batch; ++length)
+    bytes += stripes[length].placement.bytes;
+  return length;
+}
+
+// Sets aside the page cache, and finds which targets have nothing to check.
+bool prepare_targets(Mending& job, const Targets& targets) {
+  std::vector<std::tuple<int, std::shared_ptr<bool>, disk::Pending>> looks;
+  for (const auto& [node, number] : targets) {
+    const disk::Seat* seat = job.view->find(number);
+    if (seat == nullptr || !seat->online()) return false;
+    job.targets[static_cast<std::size_t>(node)] = seat->disk;
+    job.target_nodes |= node_bit(node);
+    if (number != job.segment.disk(node)) job.moving |= node_bit(node);
+    const auto found = std::make_shared<bool>();
+    looks.emplace_back(node, found,
+                       seat->disk->write([found, name = file_name(job.segment.id)](disk::Files& files) {
+                         files.drop_cache(name);
+                         *found = files.directory()->open_to_read(name) != nullptr;
+                       }));
+  }
+  for (const auto& [node, found, pending] : looks) {
+    if (!pending.wait()) return false;
+    if (!*found) job.blank |= node_bit(node);
+  }
+  return true;
+}
+
+bool targets_sound(const Mending& job) {
+  return std::ranges::all_of(job.targets, [](const auto& disk) { return !disk || disk->sound(); });
+}
+
+// While one chunk is rebuilt, the next one's sources and the third one's targets are being read.
+void run_chunks(Mending& job, std::span<const Resident> stripes, const catalog::Pace& pace) {
+  const std::uint64_t per_stripe = job.segment.shard_bytes() *
+                                   static_cast<std::uint64_t>(std::popcount(job.target_nodes)) /
+                                   std::max<std::size_t>(stripes.size(), 1);
+  std::array<std::unique_ptr<MendChunk>, 3> steps;
+  do {
+    std::ranges::rotate(steps, steps.begin() + 2);
+    const std::size_t length = chunk_length(job, stripes);
+    if (length != 0) steps[0] = std::make_unique<MendChunk>(job, stripes.first(length));
+    stripes = stripes.subspan(length);
+    if (steps[1]) steps[1]->plan();
+    if (const auto last = std::move(steps[2])) {
+      last->finish();
+      if (pace) pace(per_stripe * last->size());
+    }
+  } while ((steps[0] || steps[1]) && targets_sound(job));
+}
+
+bool sync_targets(const Mending& job) {
+  std::vector<disk::Pending> syncs;
+  for (const auto& disk : job.targets) {
+    if (!disk) continue;
+    syncs.push_back(disk->write([name = file_name(job.segment.id)](disk::Files& files) {
+      // Even with nothing written: an earlier attempt may have left sound shards in a file with no durable
+      // name.
+      files.touch(name);
+      files.drop_cache(name);
+      files.measure();
+    }));
+  }
+  return disk::wait_all(syncs) && targets_sound(job);
+}
+
+void record_damage(Mending& job, const std::vector<Resident>& stripes) {
+  using catalog::key;
+  using catalog::Table;
+  const std::set<StripeId> damaged(job.damaged.begin(), job.damaged.end());
+  // A stripe is cleared only once every node in reach has been checked, and those suffice to read it.
+  const NodeSet checked = job.target_nodes;
+  const bool thorough = std::popcount(checked) >= job.segment.code.k;
+  Transaction change;
+  for (const Resident& stripe : stripes) {
+    if (damaged.contains(stripe.id)) {
+      change.batch.put(key(Table::damaged, stripe.id), "");
+    } else if (thorough && job.store.catalog().get(key(Table::damaged, stripe.id))) {
+      change.batch.erase(key(Table::damaged, stripe.id));
+      // The nodes out of reach may be among those that never got this stripe.
+      job.store.segments().update(
+          job.segment.id, [&](Segment& segment) { segment.suspect |= segment.all_nodes() & ~checked; });
+    }
+  }
+  if (change.batch.changes().empty()) return;
+  job.store.apply(std::move(change));
+  // Before the nodes are called whole, so that a crash cannot forget what they lack.
+  job.store.commit();
+}
+
+void count_rot(Mending& job) {
+  for (int node = 0; node < job.segment.code.n; ++node) {
+    const std::uint64_t shards = job.shards_rewritten[static_cast<std::size_t>(node)];
+    if (shards == 0 || has_node(job.moving | job.segment.missed, node)) continue;
+    disk::Disk& disk = *job.targets[static_cast<std::size_t>(node)];
+    log_warning(fmt::format("healed {} bad shards in {}/{}", shards, disk.path(), file_name(job.segment.id)));
+    // Going bad again after being healed is the mark of a dying disk.
+    disk.count_errors(shards, has_node(job.segment.healed, node) ? 4 : 0);
+    job.store.segments().update(job.segment.id, [&](Segment& segment) { segment.healed |= node_bit(node); });
+    if (!has_node(job.segment.suspect, node)) job.store.segments().count_loss();
+  }
+}
+
+void remove_old_shards(const Mending& job) {
+  job.store.commit();
+  job.store.reader().wait_for_readers();
+  std::vector<disk::Pending> removals;
+  for (int node = 0; node < job.segment.code.n; ++node) {
+    const disk::Seat* seat = job.view->find(job.segment.disk(node));
+    if (!has_node(job.moving, node) || seat == nullptr || !seat->online()) continue;
+    removals.push_back(seat->disk->write([name = file_name(job.segment.id)](disk::Files& files) {
+      files.remove(name);
+      files.measure();
+    }));
+  }
+  disk::wait_all(removals);
+}
+
+}  // namespace
+
+bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report, const catalog::Pace& pace) {
+  const SegmentTable::Claim claim(store.segments(), id);
+  if (!claim) return false;
+  const auto view = store.disks().view();
+  const Segment segment = store.durable_segment(id);
+  Mending job{store, report, segment, Layout(view->roster.pool, segment), view};
+  job.targets.resize(segment.disks.size());
+  job.shards_rewritten.resize(segment.disks.size());
+  const NodeSet readable = reach_of(segment, *view).readable;
+  if (!prepare_targets(job, targets)) return false;
+
+  const std::vector<Resident> stripes = store.segments().residents(id);
+  run_chunks(job, stripes, pace);
+  if (!sync_targets(job)) return false;
+  // A disk that vanished on the way may hold the last copy of what could not be rebuilt.
+  if (!job.damaged.empty() && (job.moving & readable & ~reach_of(segment, *view).readable) != 0) return false;
+  record_damage(job, stripes);
+  count_rot(job);
+  store.segments().update(id, [&](Segment& record) {
+    for (const auto& [node, number] : targets) record.disks[static_cast<std::size_t>(node)] = number;
+    record.missed &= ~job.target_nodes;
+    record.suspect &= ~job.target_nodes;
+    // Around a lost stripe each check would accuse the nodes outside it, so the next one takes them all.
+    const NodeSet online = online_nodes(record, *view);
+    if (!job.damaged.empty() && (online & ~job.target_nodes) != 0) record.suspect |= online;
+    // An earlier attempt may have left stripes there that have gone since.
+    record.untrimmed |= job.moving & ~job.blank;
+  });
+  if (job.moving != 0) remove_old_shards(job);
+  return true;
+}
+
+}  // namespace sxrfs::store

@@ -1,0 +1,28 @@
+// Making a segment's shards whole on chosen disks. Repair, scrub, replace, remove and balance all come to
+// this.
+//
+// Each target is checked stripe by stripe, and only what it lacks is written. That comes, in order of
+// preference, from the node's old disk, from d helpers, or from decoding.
+#pragma once
+
+#include "fs/store/store.hpp"
+
+namespace sxrfs::store {
+
+// For some of a segment's nodes, the disk that is to hold each: the one that does now, or another.
+using Targets = std::map<int, disk::DiskNumber>;
+
+struct MendReport {
+  std::uint64_t bytes_checked = 0;  // On the targets.
+  std::uint64_t bytes_read = 0;     // From the other disks.
+  std::uint64_t bytes_sent = 0;     // After the helpers' own computation.
+  std::uint64_t bytes_written = 0;
+  std::uint64_t shards_written = 0;
+};
+
+// Stripes that cannot be recovered are recorded as damaged, and the rest are mended all the same. `pace` is
+// given the bytes of target shards that have been dealt with. False if the segment is in use or a target
+// dropped out.
+bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report, const catalog::Pace& pace);
+
+}  // namespace sxrfs::store

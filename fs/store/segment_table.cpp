@@ -1,0 +1,169 @@
+#include "fs/store/segment_table.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::store {
+
+using catalog::Table;
+
+Reach reach_of(const Segment& segment, const disk::View& view) {
+  Reach reach;
+  for (int node = 0; node < segment.code.n; ++node) {
+    const disk::Seat* seat = view.find(segment.disk(node));
+    if (seat == nullptr || !seat->readable()) continue;
+    reach.readable |= node_bit(node);
+    if (seat->disk->sound() || seat->disk->health() == disk::Health::unwritable)
+      reach.trusted |= node_bit(node);
+  }
+  reach.trusted &= ~(segment.missed | segment.suspect);
+  return reach;
+}
+
+NodeSet online_nodes(const Segment& segment, const disk::View& view) {
+  NodeSet nodes = 0;
+  for (int node = 0; node < segment.code.n; ++node) {
+    const disk::Seat* seat = view.find(segment.disk(node));
+    if (seat != nullptr && seat->online()) nodes |= node_bit(node);
+  }
+  return nodes;
+}
+
+std::optional<Placement> committed_placement(catalog::Catalog& catalog, StripeId id) {
+  const auto record = catalog.get(catalog::key(Table::placement, id));
+  if (!record) return std::nullopt;
+  return decode_placement(*record);
+}
+
+SegmentTable::SegmentTable(catalog::Catalog& catalog) : catalog_(catalog) {
+  catalog.scan(catalog::key(Table::segment), [&](std::string_view key, std::string_view value) {
+    const auto id = catalog::key_number<SegmentId>(key, 0);
+    add_to_totals(segments_[id] = decode_segment(id, value));
+    return true;
+  });
+}
+
+void SegmentTable::add_to_totals(const Segment& segment) {
+  bytes_ += segment.bytes;
+  for (const disk::DiskNumber disk : segment.disks) stored_[disk] += segment.footprint / segment.disks.size();
+}
+
+void SegmentTable::take_from_totals(const Segment& segment) {
+  bytes_ -= segment.bytes;
+  for (const disk::DiskNumber disk : segment.disks) stored_[disk] -= segment.footprint / segment.disks.size();
+}
+
+std::optional<Segment> SegmentTable::find(SegmentId id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = segments_.find(id);
+  if (found == segments_.end()) return std::nullopt;
+  return found->second;
+}
+
+Segment SegmentTable::at(SegmentId id) const {
+  auto segment = find(id);
+  if (!segment) throw Error(Fault::io, "the catalog has no record of " + file_name(id));
+  return std::move(*segment);
+}
+
+void SegmentTable::for_each(const std::function<void(const Segment&)>& visit) const {
+  const std::lock_guard lock(mutex_);
+  for (const auto& entry : segments_) visit(entry.second);
+}
+
+std::vector<Resident> SegmentTable::residents(SegmentId id) const {
+  std::vector<Resident> found;
+  catalog_.scan(catalog::key(Table::resident, id), [&](std::string_view key, std::string_view) {
+    const auto stripe = catalog::key_number<StripeId>(key, 1);
+    // It may have been dropped or moved since the scan began.
+    auto placement = committed_placement(catalog_, stripe);
+    if (placement && placement->segment == id) found.push_back({stripe, std::move(*placement)});
+    return true;
+  });
+  std::ranges::sort(found, {}, [](const Resident& stripe) { return stripe.placement.offsets.at(0); });
+  return found;
+}
+
+void SegmentTable::insert(const Segment& segment) {
+  const std::lock_guard lock(mutex_);
+  add_to_totals(segments_[segment.id] = segment);
+  changed_.insert(segment.id);
+}
+
+void SegmentTable::update(SegmentId id, const std::function<void(Segment&)>& change) {
+  const std::lock_guard lock(mutex_);
+  const auto found = segments_.find(id);
+  if (found == segments_.end()) return;
+  Segment& segment = found->second;
+  const std::string before = encode_segment(segment);
+  take_from_totals(segment);
+  change(segment);
+  add_to_totals(segment);
+  if (encode_segment(segment) != before) changed_.insert(id);
+}
+
+void SegmentTable::erase(SegmentId id) {
+  const std::lock_guard lock(mutex_);
+  if (const auto gone = segments_.extract(id)) take_from_totals(gone.mapped());
+  changed_.insert(id);
+}
+
+void SegmentTable::blame(const Resident& stripe, NodeSet nodes, const disk::View& view) {
+  // Reading a stripe that is known to be lost finds nothing new.
+  if (nodes == 0 || catalog_.get(catalog::key(Table::damaged, stripe.id))) return;
+  const SegmentId id = stripe.placement.segment;
+  std::vector<std::shared_ptr<disk::Disk>> culprits;
+  update(id, [&](Segment& segment) {
+    const NodeSet fresh = nodes & reach_of(segment, view).readable & ~(segment.missed | segment.suspect);
+    segment.suspect |= fresh;
+    for (int node = 0; node < segment.code.n; ++node) {
+      if (has_node(fresh, node)) culprits.push_back(view.find(segment.disk(node))->disk);
+    }
+  });
+  for (const auto& disk : culprits) {
+    log_warning(fmt::format("{}/{} has a bad sequence; reading around it", disk->path(), file_name(id)));
+    disk->count_errors(1);
+    count_loss();
+  }
+}
+
+std::uint64_t SegmentTable::bytes() const {
+  const std::lock_guard lock(mutex_);
+  return bytes_;
+}
+
+std::uint64_t SegmentTable::stored_on(disk::DiskNumber disk) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = stored_.find(disk);
+  return found == stored_.end() ? 0 : found->second;
+}
+
+bool SegmentTable::changed() const {
+  const std::lock_guard lock(mutex_);
+  return !changed_.empty();
+}
+
+void SegmentTable::record_changes(catalog::Batch& batch) {
+  const std::lock_guard lock(mutex_);
+  for (const SegmentId id : std::exchange(changed_, {})) {
+    if (const auto found = segments_.find(id); found != segments_.end()) {
+      batch.put(catalog::key(Table::segment, id), encode_segment(found->second));
+    } else {
+      batch.erase(catalog::key(Table::segment, id));
+    }
+  }
+}
+
+SegmentTable::Claim::Claim(SegmentTable& table, SegmentId id) : table_(table), id_(id) {
+  const std::lock_guard lock(table_.mutex_);
+  const auto found = table_.segments_.find(id);
+  held_ = found != table_.segments_.end() && found->second.settled() && table_.claimed_.insert(id).second;
+}
+
+SegmentTable::Claim::~Claim() {
+  const std::lock_guard lock(table_.mutex_);
+  if (held_) table_.claimed_.erase(id_);
+}
+
+}  // namespace sxrfs::store

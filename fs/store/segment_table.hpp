@@ -1,0 +1,79 @@
+// Every segment's record, held in memory. The next commit stores those that changed. Thread-safe.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "fs/catalog/catalog.hpp"
+#include "fs/store/records.hpp"
+
+namespace sxrfs::store {
+
+// Which of a segment's nodes can be read just now.
+struct Reach {
+  NodeSet readable = 0;  // Worth trying at all.
+  NodeSet trusted = 0;   // Complete as far as is known, and on a disk that is in good order.
+};
+Reach reach_of(const Segment& segment, const disk::View& view);
+NodeSet online_nodes(const Segment& segment, const disk::View& view);
+
+class SegmentTable {
+ public:
+  explicit SegmentTable(catalog::Catalog& catalog);
+
+  std::optional<Segment> find(SegmentId id) const;
+  // Throws Fault::io if there is none.
+  Segment at(SegmentId id) const;
+  // In order of id. `visit` must not call back.
+  void for_each(const std::function<void(const Segment&)>& visit) const;
+  // The committed stripes of a segment, in the order in which they lie.
+  std::vector<Resident> residents(SegmentId id) const;
+
+  void insert(const Segment& segment);
+  // Does nothing if the segment is gone.
+  void update(SegmentId id, const std::function<void(Segment&)>& change);
+  void erase(SegmentId id);
+  // Marks nodes that gave bad sequences, and counts the errors against their disks.
+  void blame(const Resident& stripe, NodeSet nodes, const disk::View& view);
+  // Rises each time that redundancy is found to be lost.
+  std::uint64_t losses() const { return losses_; }
+  void count_loss() { ++losses_; }
+
+  std::uint64_t bytes() const;
+  std::uint64_t stored_on(disk::DiskNumber disk) const;
+
+  bool changed() const;
+  void record_changes(catalog::Batch& batch);
+
+  // The right to write to a settled segment's files, so that trimming and mending exclude each other.
+  class Claim {
+   public:
+    Claim(SegmentTable& table, SegmentId id);
+    ~Claim();
+    Claim(const Claim&) = delete;
+    Claim& operator=(const Claim&) = delete;
+    explicit operator bool() const { return held_; }
+
+   private:
+    SegmentTable& table_;
+    SegmentId id_;
+    bool held_;
+  };
+
+ private:
+  void add_to_totals(const Segment& segment);
+  void take_from_totals(const Segment& segment);
+
+  catalog::Catalog& catalog_;
+  mutable std::mutex mutex_;
+  std::map<SegmentId, Segment> segments_;
+  std::set<SegmentId> changed_;
+  std::set<SegmentId> claimed_;
+  std::map<disk::DiskNumber, std::uint64_t> stored_;
+  std::uint64_t bytes_ = 0;
+  std::atomic<std::uint64_t> losses_{0};
+};
+
+std::optional<Placement> committed_placement(catalog::Catalog& catalog, StripeId id);
+
+}  // namespace sxrfs::store

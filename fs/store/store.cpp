@@ -1,0 +1,152 @@
+#include "fs/store/store.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/store/trim.hpp"
+
+namespace sxrfs::store {
+namespace {
+
+constexpr std::size_t kMostStaged = 32768;
+
+}  // namespace
+
+std::uint64_t share_count(catalog::Catalog& catalog, StripeId id) {
+  const auto record = catalog.get(catalog::key(catalog::Table::shares, id));
+  return record ? WireReader(*record, "share count").number() : 1;
+}
+
+Store::Store(disk::DiskSet& disks, catalog::Catalog& catalog, std::uint64_t cache_bytes)
+    : disks_(disks),
+      catalog_(catalog),
+      segments_(catalog),
+      counters_(catalog),
+      ledger_(disks, catalog, segments_),
+      writer_(disks, segments_, ledger_, counters_),
+      reader_(disks, catalog, segments_, writer_, cache_bytes) {
+  if (const auto record = catalog.get(catalog::key(catalog::Table::tally))) {
+    WireReader in(*record, "tally");
+    tally_ = {in.number<std::int64_t>(), in.number<std::int64_t>()};
+  }
+  ledger_.weigh_catalog();
+}
+
+void Store::start_writing() {
+  commit(false);
+  writing_ = true;
+}
+
+std::string Store::read_only_reason() const {
+  if (std::string broken = catalog_.breakage(); !broken.empty()) return broken + ". Unmount and mount again";
+  const auto view = disks_.view();
+  const auto usable = std::ranges::count_if(
+      view->seats, [](const disk::Seat& seat) { return seat.online() && !seat.member.leaving; });
+  if (std::string lack = disks_.lacks_majority(false); !lack.empty()) {
+    return lack +
+           ". Bring the others back, or put blank directories in their place and run `sxrfs repair`, or "
+           "mount with `-o force`";
+  }
+  if (usable < view->roster.code.k) {
+    return fmt::format("writing needs {} disks, and {} are online. Bring the others back",
+                       view->roster.code.k, usable);
+  }
+  if (!writing_) return "the pool is open read-only";
+  const std::lock_guard lock(change_mutex_);
+  return commit_error_;
+}
+
+void Store::require_writable() const {
+  if (const std::string why = read_only_reason(); !why.empty()) throw Error(Fault::read_only, why);
+}
+
+Reservation Store::reserve(std::uint64_t bytes) {
+  ledger_.measure_if_tight();
+  if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+  writer_.close_segment();
+  commit();
+  reclaim({});
+  ledger_.measure();
+  if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+  require_writable();
+  throw Error(Fault::no_space, "the pool is full");
+}
+
+bool Store::reclaim(const catalog::Pace& pace) {
+  std::vector<SegmentId> due;
+  const auto view = disks_.view();
+  segments_.for_each([&](const Segment& segment) {
+    if (needs_trim(segment, *view)) due.push_back(segment.id);
+  });
+  bool any = false;
+  for (const SegmentId id : due) {
+    {
+      // A writer that is short of space must wait for a trim under way, and not pass it by.
+      const std::lock_guard lock(reclaim_mutex_);
+      any = trim(*this, id) || any;
+    }
+    if (pace) pace(0);
+  }
+  return any;
+}
+
+StripeId Store::put(Transaction& change, Buffer bytes, std::uint64_t owner) {
+  const auto id = counters_.next<StripeId>(IdKind::stripe);
+  change.stripes.push_back({id, std::move(bytes), owner});
+  return id;
+}
+
+void Store::count_shares(Transaction& change) {
+  std::map<StripeId, std::int64_t> gains;
+  for (const auto& [id, gain] : change.shares) gains[id] += gain;
+  for (const auto& [id, gain] : gains) {
+    const auto before = static_cast<std::int64_t>(share_count(catalog_, id));
+    const std::string key = catalog::key(catalog::Table::shares, id);
+    if (before + gain > 1) {
+      change.batch.put(key, WireWriter().number(before + gain).take());
+    } else if (before > 1) {
+      change.batch.erase(key);
+    }
+    if (before + gain == 0) change.dropped.push_back(id);
+  }
+}
+
+void Store::apply(Transaction&& change) {
+  std::unique_lock sharing(shares_mutex_, std::defer_lock);
+  if (!change.shares.empty()) {
+    sharing.lock();
+    count_shares(change);
+  }
+  const std::lock_guard lock(change_mutex_);
+  for (NewStripe& stripe : change.stripes) writer_.stage(std::move(stripe), generation_);
+  catalog_.overlay().apply(std::move(change.batch));
+  dropped_.insert(dropped_.end(), change.dropped.begin(), change.dropped.end());
+  tally_.inodes += change.tally.inodes;
+  tally_.unfolded_bytes += change.tally.unfolded_bytes;
+  if (!changed_since_) changed_since_ = disk::Clock::now();
+}
+
+void Store::move(const Resident& stripe, Buffer bytes) {
+  Transaction change;
+  change.stripes.push_back({stripe.id, std::move(bytes), 0, stripe.placement.segment});
+  apply(std::move(change));
+  writer_.pump();
+}
+
+Tally Store::tally() const {
+  const std::lock_guard lock(change_mutex_);
+  return tally_;
+}
+
+std::optional<disk::Clock::time_point> Store::changed_since() {
+  const bool noted = segments_.changed() || catalog_.overlay().open_bytes() != 0;
+  const std::lock_guard lock(change_mutex_);
+  if (!changed_since_ && (noted || !commit_error_.empty())) changed_since_ = disk::Clock::now();
+  return changed_since_;
+}
+
+bool Store::needs_commit() const {
+  return catalog_.overlay().open_bytes() > catalog_.log_bytes() || writer_.staged_count() > kMostStaged ||
+         counters_.low();
+}
+
+}  // namespace sxrfs::store

@@ -1,0 +1,107 @@
+// Stripes by id, and the commits that make them and the catalog durable together. Thread-safe.
+//
+// A change is a Transaction, which takes effect at once and whole. Each commit takes the transactions up to
+// one instant, so a crash goes back to a state that the pool really had.
+#pragma once
+
+#include "fs/store/reader.hpp"
+
+namespace sxrfs::store {
+
+// Totals that transactions keep up, so that nobody has to count.
+struct Tally {
+  std::int64_t inodes = 0;
+  std::int64_t unfolded_bytes = 0;
+};
+
+struct Transaction {
+  catalog::Batch batch;
+  std::vector<NewStripe> stripes;
+  std::vector<StripeId> dropped;                 // Stripes that were never shared.
+  std::vector<std::pair<StripeId, int>> shares;  // References gained and lost by those that were.
+  Tally tally;
+};
+
+class Store {
+ public:
+  Store(disk::DiskSet& disks, catalog::Catalog& catalog, std::uint64_t cache_bytes);
+
+  // Call once the catalog is open for writing.
+  void start_writing();
+  // Empty when the pool takes changes.
+  std::string read_only_reason() const;
+  void require_writable() const;
+
+  // Sets space aside, first freeing what is due to be freed if it has to. Throws Fault::no_space.
+  Reservation reserve(std::uint64_t bytes);
+  StripeId put(Transaction& change, Buffer bytes, std::uint64_t owner);
+  // Does no coding, and no I/O but for shared stripes' counts. Call writer().pump() afterwards.
+  void apply(Transaction&& change);
+  // Writes a committed stripe again, with the pool's present code and disks. It keeps its id.
+  void move(const Resident& stripe, Buffer bytes);
+
+  void commit();
+  // The commit before closing.
+  void last_commit();
+  // When the oldest change that waits for a commit was made.
+  std::optional<disk::Clock::time_point> changed_since();
+  // So much is waiting that the next change should commit first.
+  bool needs_commit() const;
+  // A segment between two commits, when all that the store's records say is durable. Throws if a commit is
+  // stuck half-way.
+  Segment durable_segment(SegmentId id);
+  // Gives back the space of committed deletions. False if there was none.
+  bool reclaim(const catalog::Pace& pace);
+
+  Tally tally() const;
+  disk::DiskSet& disks() { return disks_; }
+  catalog::Catalog& catalog() { return catalog_; }
+  SegmentTable& segments() { return segments_; }
+  Counters& counters() { return counters_; }
+  Ledger& ledger() { return ledger_; }
+  Writer& writer() { return writer_; }
+  Reader& reader() { return reader_; }
+
+ private:
+  // The transactions that one commit takes. It stays until that commit succeeds.
+  struct Cut {
+    Generation generation = 0;
+    std::set<StripeId> dropped;
+    bool written = false;
+  };
+
+  void count_shares(Transaction& change);
+  void commit(bool last);
+  void take_cut();
+  void finish_cut(bool last);
+  std::vector<StagedPtr> write_stripes(const Cut& cut);
+  catalog::Batch record_stripes(const Cut& cut, const std::vector<StagedPtr>& written);
+  void set_commit_error(const std::string& error);
+
+  disk::DiskSet& disks_;
+  catalog::Catalog& catalog_;
+  SegmentTable segments_;
+  Counters counters_;
+  Ledger ledger_;
+  Writer writer_;
+  Reader reader_;
+  std::atomic<bool> writing_{false};
+  std::mutex shares_mutex_;
+  std::mutex reclaim_mutex_;
+
+  mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next five.
+  Generation generation_ = 1;
+  std::vector<StripeId> dropped_;
+  Tally tally_;
+  std::optional<disk::Clock::time_point> changed_since_;
+  std::string commit_error_;
+
+  std::mutex commit_mutex_;  // Guards the rest.
+  std::optional<Cut> cut_;
+  Generation durable_ = 0;
+};
+
+// References to a stripe. One needs no record.
+std::uint64_t share_count(catalog::Catalog& catalog, StripeId id);
+
+}  // namespace sxrfs::store

@@ -1,0 +1,140 @@
+#include "fs/store/trim.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::store {
+namespace {
+
+// The runs of pages that a node's stripes touch, in order.
+std::vector<Extent> pages_in_use(const Layout& layout, const std::vector<Resident>& stripes, int node) {
+  std::vector<Extent> slots;
+  for (const Resident& stripe : stripes) {
+    for (int column = 0; column < layout.columns(); ++column) {
+      slots.push_back(layout.slot(stripe.placement, sequence_id(node, column)));
+    }
+  }
+  std::ranges::sort(slots, {}, &Extent::offset);
+  std::vector<Extent> runs;
+  for (const Extent& slot : slots) {
+    const std::uint64_t begin = slot.offset - slot.offset % kPageBytes;
+    if (runs.empty() || begin > runs.back().end()) runs.push_back({begin, 0});
+    runs.back().length = std::max(runs.back().end(), round_up(slot.end(), kPageBytes)) - runs.back().offset;
+  }
+  return runs;
+}
+
+void keep_only(disk::Files& files, const std::string& name, const std::vector<Extent>& runs) {
+  if (runs.empty()) {
+    files.remove(name);
+  } else {
+    files.truncate(name, runs.back().end());
+    std::uint64_t end = 0;
+    for (const Extent& run : runs) {
+      if (run.offset > end) files.punch(name, end, run.offset - end);
+      end = run.end();
+    }
+    files.sync(name);
+  }
+  files.keep_reserve();
+}
+
+}  // namespace
+
+bool needs_trim(const Segment& segment, const disk::View& view) {
+  return segment.settled() &&
+         (segment.stripes == 0 ||
+          (segment.untrimmed != 0 && (segment.untrimmed & online_nodes(segment, view)) != 0));
+}
+
+bool trim(Store& store, SegmentId id) {
+  store.require_writable();
+  const SegmentTable::Claim claim(store.segments(), id);
+  if (!claim) return false;
+  const Segment segment = store.durable_segment(id);
+  const std::vector<Resident> stripes = store.segments().residents(id);
+  // The scan may have seen a later commit, which this waits for.
+  const Segment now = store.durable_segment(id);
+  if (stripes.size() < now.stripes || stripes.size() > segment.stripes) {
+    throw Error(
+        Fault::malformed,
+        fmt::format(
+            "the catalog's records of {} disagree, so nothing in it is freed. Run `sxrfs scrub --check`",
+            file_name(id)));
+  }
+  store.reader().wait_for_readers();
+
+  const auto view = store.disks().view();
+  const Layout layout(view->roster.pool, segment);
+  const NodeSet due =
+      online_nodes(segment, *view) & (stripes.empty() ? segment.all_nodes() : segment.untrimmed);
+  std::vector<std::pair<int, disk::Pending>> work;
+  std::uint64_t footprint = 0;
+  for (int node = 0; node < segment.code.n; ++node) {
+    auto runs = pages_in_use(layout, stripes, node);
+    for (const Extent& run : runs) footprint += run.length;
+    if (!has_node(due, node)) continue;
+    work.emplace_back(node, view->find(segment.disk(node))
+                                ->disk->write([name = file_name(id), runs = std::move(runs)](
+                                                  disk::Files& files) { keep_only(files, name, runs); }));
+  }
+  NodeSet done = 0;
+  for (const auto& [node, pending] : work) done |= pending.wait() ? node_bit(node) : 0;
+
+  if (stripes.empty()) {
+    store.segments().erase(id);
+    return true;
+  }
+  store.segments().update(id, [&](Segment& record) {
+    record.footprint = footprint;
+    if (record.changes == segment.changes) record.untrimmed &= ~done;
+  });
+  return true;
+}
+
+void sweep(Store& store, const disk::Seat& seat) {
+  store.require_writable();
+  // A shard that has moved away may still be named by the last commit.
+  store.commit();
+  store.reader().wait_for_readers();
+  std::map<SegmentId, int> expected;
+  store.segments().for_each([&](const Segment& segment) {
+    const auto node = std::ranges::find(segment.disks, seat.member.number);
+    if (node != segment.disks.end() && segment.stripes != 0)
+      expected[segment.id] = static_cast<int>(node - segment.disks.begin());
+  });
+  const auto entries = std::make_shared<std::vector<disk::Entry>>();
+  const auto listed = seat.disk->write([entries](disk::Files& files) {
+    files.make_folder(disk::kSegmentFolder);
+    *entries = files.directory()->list(disk::kSegmentFolder);
+  });
+  if (!listed.wait()) return;
+
+  std::vector<std::string> strays;
+  for (const disk::Entry& entry : *entries) {
+    const auto id = SegmentId{parse_hex(entry.name).value_or(0)};
+    if (!file_name(id).ends_with("/" + entry.name)) continue;
+    if (entry.size != 0) expected.erase(id);
+    const auto segment = store.segments().find(id);
+    if (!segment || std::ranges::count(segment->disks, seat.member.number) == 0)
+      strays.push_back(file_name(id));
+  }
+  for (const auto& absent : expected) {
+    store.segments().update(absent.first, [&](Segment& segment) {
+      if (segment.stripes == 0 || has_node(segment.missed, absent.second)) return;
+      log_warning(fmt::format("{}/{} is missing or empty", seat.path(), file_name(segment.id)));
+      segment.missed |= node_bit(absent.second);
+      seat.disk->count_errors(1);
+      store.segments().count_loss();
+    });
+  }
+  seat.disk
+      ->write([strays = std::move(strays)](disk::Files& files) {
+        for (const std::string& name : strays) files.remove(name);
+        files.keep_reserve();
+      })
+      .wait();
+}
+
+}  // namespace sxrfs::store

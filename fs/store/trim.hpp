@@ -1,0 +1,17 @@
+// Giving space back to the disks.
+#pragma once
+
+#include "fs/store/store.hpp"
+
+namespace sxrfs::store {
+
+bool needs_trim(const Segment& segment, const disk::View& view);
+// Punches out all but the committed stripes, or deletes the segment if it has none. Repeating it is harmless,
+// so a crash or an absent disk needs only the segment's mark. False if the segment is in use.
+bool trim(Store& store, SegmentId id);
+
+// Deletes a disk's files that belong to no segment of its own, and marks the nodes whose files it lacks.
+// No shard may be on its way to another disk meanwhile.
+void sweep(Store& store, const disk::Seat& seat);
+
+}  // namespace sxrfs::store
