@@ -1,7 +1,8 @@
 // Files and directories, with POSIX rules and no FUSE.
 //
-// Any thread may call anything. Each call is atomic, and failures throw Error. Permissions are the
-// caller's to check. An id that names no inode gives Fault::stale.
+// Any thread may call anything. Each call is atomic, except that a copy, and a truncation or punch of
+// thousands of blocks, go in steps. Failures throw Error. Permissions are the caller's to check.
+// An id that names no inode gives Fault::stale.
 #pragma once
 
 #include <functional>
@@ -53,11 +54,14 @@ class Tree {
   Attributes attributes(InodeId id);
   Attributes change(InodeId id, const AttributeChange& change);
   std::string read_link(InodeId id);
+  // Whether the next read would set the access time.
+  bool atime_due(InodeId id);
+  // Throws Fault::read_only, with the reason, unless the pool takes changes.
+  void require_writable() const;
 
   // Returns less than was asked only at the end of the file.
-  std::size_t read(InodeId id, std::uint64_t offset, std::span<std::byte> out);
-  // `touch` is false for a mapped page, whose times the kernel has set already.
-  void write(InodeId id, std::uint64_t offset, std::span<const std::byte> bytes, bool touch = true);
+  std::size_t read(InodeId id, std::uint64_t offset, std::span<std::byte> out, bool set_atime = true);
+  void write(InodeId id, std::uint64_t offset, std::span<const std::byte> bytes);
   void allocate(InodeId id, Allocation how, std::uint64_t offset, std::uint64_t length, bool keep_size);
   // Shares whole stripes where the offsets allow. Returns the bytes copied, which may be fewer.
   std::uint64_t copy(InodeId from, std::uint64_t from_offset, InodeId to, std::uint64_t to_offset,

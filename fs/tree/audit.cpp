@@ -1,0 +1,202 @@
+#include "fs/tree/audit.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+namespace sxrfs::tree {
+namespace {
+
+using catalog::key_number;
+constexpr std::size_t kMostFindings = 100;
+
+template <class Id>
+std::uint64_t plain(Id id) {
+  return static_cast<std::uint64_t>(id);
+}
+
+// Compares two sets of ids without holding either.
+struct Fingerprint {
+  std::uint64_t count = 0;
+  std::uint64_t sum = 0;
+
+  void add(store::StripeId id) {
+    ++count;
+    sum += xxh3({}, plain(id));
+  }
+  bool operator==(const Fingerprint&) const = default;
+};
+
+class Auditor {
+ public:
+  Auditor(Parts& parts, const catalog::Pace& pace) : parts_(parts), pace_(pace), records_(parts.catalog) {}
+
+  std::vector<std::string> run() {
+    each(Table::entry, &Auditor::entry);
+    each(Table::inode, &Auditor::inode);
+    each(Table::placement, &Auditor::placement);
+    each(Table::segment, &Auditor::segment);
+    compare_totals();
+    return findings_;
+  }
+
+ private:
+  struct Usage {
+    std::uint64_t stripes = 0;
+    std::uint64_t bytes = 0;
+  };
+
+  template <class... Args>
+  void expect(bool holds, fmt::format_string<Args...> text, Args&&... args) {
+    if (!holds && findings_.size() < kMostFindings)
+      findings_.push_back(fmt::format(text, std::forward<Args>(args)...));
+  }
+
+  void each(Table table, void (Auditor::*check)(std::string_view, std::string_view)) {
+    records_.scan(key(table), [&](std::string_view name, std::string_view record) {
+      try {
+        (this->*check)(name, record);
+      } catch (const Error& error) {
+        if (error.fault() != Fault::malformed) throw;
+        expect(false, "{}", error.what());
+      }
+      if (++seen_[table] % 1024 == 0) pace_(0);
+      return true;
+    });
+  }
+
+  void entry(std::string_view name, std::string_view record) {
+    const auto parent = key_number<InodeId>(name, 0);
+    DirectoryEntry found = decode_entry(record);
+    found.name = name.substr(key(Table::entry, parent).size());
+    ++names_[found.id];
+    expect(records_.get(key(Table::listing, parent, found.cookie)) == encode_entry(found, true),
+           "{} in directory {} is not listed", found.name, plain(parent));
+    expect(records_.get(key(Table::inode, parent)).has_value(), "{} is in directory {}, which does not exist",
+           found.name, plain(parent));
+    const auto stored = records_.get(key(Table::inode, found.id));
+    const Inode child = stored ? decode_inode(found.id, *stored) : Inode();
+    expect((child.mode & S_IFMT) == found.type && (!S_ISDIR(child.mode) || child.parent == parent),
+           "{} in directory {} does not match inode {}", found.name, plain(parent), plain(found.id));
+  }
+
+  void inode(std::string_view name, std::string_view record) {
+    const Inode found = decode_inode(key_number<InodeId>(name, 0), record);
+    const auto named = names_.extract(found.id);
+    const std::uint64_t names = found.id == kRoot ? 1 : named ? named.mapped() : 0;
+    std::uint64_t links = names;
+    if (S_ISDIR(found.mode)) {
+      std::uint64_t entries = 0;
+      links += names;
+      records_.scan(key(Table::listing, found.id), [&](std::string_view, std::string_view listed) {
+        ++entries;
+        links += S_ISDIR(decode_entry(listed).type) ? 1 : 0;
+        return true;
+      });
+      expect(entries == found.entries && names <= 1, "directory {} counts {} entries but has {}",
+             plain(found.id), found.entries, entries);
+    }
+    expect(links == found.links, "inode {} counts {} links but has {}", plain(found.id), found.links, links);
+    if (names == 0) need(Table::orphan, key(Table::orphan, found.id), found.id);
+    if (found.has_xattrs) need(Table::xattrs, key(Table::xattrs, found.id), found.id);
+    if (!S_ISREG(found.mode)) return;
+
+    std::uint64_t used = 0;
+    records_.scan(
+        key(Table::block, found.id), [&](std::string_view block_name, std::string_view block_record) {
+          used += block(found, key_number(block_name, 1), decode_block(block_record, parts_.block_bytes));
+          if (++expected_[Table::block] % 1024 == 0) pace_(0);
+          return true;
+        });
+    expect(used == found.used, "inode {} counts {} bytes in use but has {}", plain(found.id), found.used,
+           used);
+  }
+
+  std::uint64_t block(const Inode& file, std::uint64_t index, const Block& found) {
+    expect(index * parts_.block_bytes + found.span().end() <= file.size, "inode {} has data past its end",
+           plain(file.id));
+    for (const Patch& patch : found.patches)
+      need(Table::patch, key(Table::patch, file.id, index, patch.number), file.id);
+    if (found.unfolded()) {
+      need(Table::unfolded, key(Table::unfolded, file.id, index), file.id);
+      unfolded_bytes_ += found.patch_bytes();
+    }
+    if (!found.has_stripe()) return found.used();
+    const auto place = records_.get(key(Table::placement, found.stripe));
+    expect(place && store::decode_placement(*place).bytes == found.stripe_bytes,
+           "inode {} names stripe {}, which does not exist", plain(file.id), plain(found.stripe));
+    if (!found.shared || ++shares_[found.stripe] == 1) named_stripes_.add(found.stripe);
+    return found.used();
+  }
+
+  void placement(std::string_view name, std::string_view record) {
+    const auto id = key_number<store::StripeId>(name, 0);
+    const store::Placement found = store::decode_placement(record);
+    placed_stripes_.add(id);
+    expect(records_.get(key(Table::resident, found.segment, id)).has_value(),
+           "stripe {} is not in its segment's list", plain(id));
+    ++usage_[found.segment].stripes;
+    usage_[found.segment].bytes += found.bytes;
+  }
+
+  void segment(std::string_view name, std::string_view record) {
+    const store::Segment found = store::decode_segment(key_number<store::SegmentId>(name, 0), record);
+    const Usage usage = usage_[found.id];
+    usage_.erase(found.id);
+    expect(usage.stripes == found.stripes && usage.bytes == found.bytes,
+           "{} counts {} stripes of {} bytes but has {} of {}", store::file_name(found.id), found.stripes,
+           found.bytes, usage.stripes, usage.bytes);
+  }
+
+  void need(Table table, const std::string& name, InodeId owner) {
+    ++expected_[table];
+    expect(records_.get(name).has_value(), "inode {} lacks a record of kind {}", plain(owner),
+           static_cast<char>(table));
+  }
+
+  void compare_totals() {
+    for (const auto& [id, count] : shares_) {
+      const auto record = records_.get(key(Table::shares, id));
+      const std::uint64_t counted = record ? WireReader(*record, "share count").number() : 1;
+      expect(counted == count, "stripe {} counts {} references but has {}", plain(id), counted, count);
+      expected_[Table::shares] += count > 1 ? 1 : 0;
+    }
+    expect(named_stripes_ == placed_stripes_,
+           "space is leaked or claimed twice: files name {} stripes, and {} are stored", named_stripes_.count,
+           placed_stripes_.count);
+    for (const auto& entry : usage_)
+      expect(false, "{} has stripes but no record", store::file_name(entry.first));
+
+    expected_[Table::listing] = seen_[Table::entry];
+    expected_[Table::resident] = seen_[Table::placement];
+    for (const Table table : {Table::block, Table::patch, Table::unfolded, Table::listing, Table::orphan,
+                              Table::shares, Table::resident, Table::xattrs}) {
+      each(table, &Auditor::ignore);
+      expect(seen_[table] == expected_[table], "there are {} records of kind {}, but {} are in use",
+             seen_[table], static_cast<char>(table), expected_[table]);
+    }
+    expect(records_.get(key(Table::tally)) ==
+               WireWriter().number(seen_[Table::inode]).number(unfolded_bytes_).take(),
+           "the totals of inodes and patches are wrong");
+  }
+
+  void ignore(std::string_view, std::string_view) {}
+
+  Parts& parts_;
+  const catalog::Pace& pace_;
+  const catalog::Catalog::Snapshot records_;
+  std::vector<std::string> findings_;
+  std::map<Table, std::uint64_t> seen_;
+  std::map<Table, std::uint64_t> expected_;
+  std::unordered_map<InodeId, std::uint32_t> names_;
+  std::unordered_map<store::StripeId, std::uint64_t> shares_;
+  std::map<store::SegmentId, Usage> usage_;
+  Fingerprint named_stripes_;
+  Fingerprint placed_stripes_;
+  std::uint64_t unfolded_bytes_ = 0;
+};
+
+}  // namespace
+
+std::vector<std::string> audit(Parts& parts, const catalog::Pace& pace) { return Auditor(parts, pace).run(); }
+
+}  // namespace sxrfs::tree

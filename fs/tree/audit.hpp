@@ -1,0 +1,12 @@
+// Checks that the catalog's records agree with each other.
+#pragma once
+
+#include "fs/tree/parts.hpp"
+
+namespace sxrfs::tree {
+
+// Returns a line for each inconsistency in the last commit, up to a hundred. Changes nothing, and the pool
+// may be in use meanwhile.
+std::vector<std::string> audit(Parts& parts, const catalog::Pace& pace);
+
+}  // namespace sxrfs::tree

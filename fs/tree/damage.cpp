@@ -1,0 +1,73 @@
+#include "fs/tree/damage.hpp"
+
+namespace sxrfs::tree {
+namespace {
+
+// The part of a block's stripe that no patch hides.
+std::vector<store::Extent> exposed(const Block& block) {
+  std::vector<store::Extent> parts;
+  std::uint64_t at = block.offset;
+  const std::uint64_t end = block.offset + block.length;
+  for (const store::Extent patched : Block{.patches = block.patches}.data()) {
+    if (patched.offset > at && at < end) parts.push_back({at, std::min(patched.offset, end) - at});
+    at = std::max(at, patched.end());
+  }
+  if (at < end) parts.push_back({at, end - at});
+  return parts;
+}
+
+const std::string& path_of(Parts& parts, InodeId directory, std::map<InodeId, std::string>& known) {
+  if (const auto found = known.find(directory); found != known.end()) return found->second;
+  // A directory may be moved or removed meanwhile.
+  std::string& path = known[directory] = "/?";
+  const auto inode = parts.find_inode(directory);
+  if (!inode) return path;
+  std::string name = "?";
+  parts.catalog.scan(key(Table::listing, inode->parent), [&](std::string_view, std::string_view record) {
+    const DirectoryEntry entry = decode_entry(record);
+    if (entry.id == directory) name = entry.name;
+    return entry.id != directory;
+  });
+  path = path_of(parts, inode->parent, known) + "/" + name;
+  return path;
+}
+
+}  // namespace
+
+std::vector<LostRange> find_lost(Parts& parts, const std::function<bool(store::StripeId)>& is_lost,
+                                 std::size_t limit) {
+  std::map<InodeId, std::vector<store::Extent>> files;
+  std::size_t count = 0;
+  parts.catalog.scan(key(Table::block), [&](std::string_view name, std::string_view record) {
+    const Block block = decode_block(record, parts.block_bytes);
+    if (!block.has_stripe() || !is_lost(block.stripe)) return true;
+    auto& ranges = files[catalog::key_number<InodeId>(name, 0)];
+    for (store::Extent part : exposed(block)) {
+      part.offset += catalog::key_number(name, 1) * parts.block_bytes;
+      if (!ranges.empty() && ranges.back().end() == part.offset) {
+        ranges.back().length += part.length;
+      } else {
+        ranges.push_back(part);
+        ++count;
+      }
+    }
+    return count <= limit;
+  });
+
+  std::vector<LostRange> lost;
+  std::map<InodeId, std::string> directories{{kRoot, ""}};
+  if (files.empty()) return lost;
+  parts.catalog.scan(key(Table::listing), [&](std::string_view name, std::string_view record) {
+    const DirectoryEntry entry = decode_entry(record);
+    const auto found = files.find(entry.id);
+    if (found == files.end()) return true;
+    const std::string path =
+        path_of(parts, catalog::key_number<InodeId>(name, 0), directories) + "/" + entry.name;
+    for (const store::Extent range : found->second) lost.push_back({path, range.offset, range.length});
+    return lost.size() < limit;
+  });
+  lost.resize(std::min(lost.size(), limit));
+  return lost;
+}
+
+}  // namespace sxrfs::tree

@@ -1,0 +1,15 @@
+// Folding patches into stripes, other than on a write. Call these with no inode locked.
+#pragma once
+
+#include "fs/tree/parts.hpp"
+
+namespace sxrfs::tree {
+
+// Before a commit: folds the blocks that have been written since the last one and are largely patches, so
+// that their bytes go to the disks coded and not mirrored.
+void fold_recent(Parts& parts);
+
+// Folds a few hundred blocks from `cursor` on, and moves it. False once it has passed the last.
+bool fold_waiting(Parts& parts, std::string& cursor, const catalog::Pace& pace);
+
+}  // namespace sxrfs::tree

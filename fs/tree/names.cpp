@@ -1,0 +1,279 @@
+// The tree's operations on directories and the names in them.
+#include <sys/stat.h>
+
+#include "fs/tree/acl.hpp"
+#include "fs/tree/removal.hpp"
+#include "fs/tree/tree.hpp"
+
+namespace sxrfs::tree {
+namespace {
+
+constexpr std::uint32_t kMostLinks = 65000;
+
+void require_name(std::string_view name) {
+  if (name.size() > kMaxNameBytes) throw Error(Fault::name_too_long, "the name is too long");
+  if (name.empty() || name == "." || name == ".." ||
+      name.find_first_of(std::string_view("/\0", 2)) != std::string_view::npos) {
+    throw Error(Fault::invalid, "not a file name");
+  }
+}
+
+std::optional<DirectoryEntry> find_entry(Parts& parts, InodeId directory, std::string_view name) {
+  require_name(name);
+  const auto record = parts.catalog.get(entry_key(directory, name));
+  if (!record) return std::nullopt;
+  DirectoryEntry entry = decode_entry(*record);
+  entry.name = name;
+  return entry;
+}
+
+InodeId id_of(const std::optional<DirectoryEntry>& entry) { return entry ? entry->id : InodeId{}; }
+
+// One transaction over inodes that are locked. It saves each once, however many roles it plays.
+class NameEdit {
+ public:
+  explicit NameEdit(Parts& parts) : parts_(parts) {}
+
+  Inode& inode(InodeId id) {
+    auto found = inodes_.find(id);
+    if (found == inodes_.end()) found = inodes_.emplace(id, parts_.inode(id)).first;
+    found->second.ctime = now_;
+    return found->second;
+  }
+
+  Inode& directory(InodeId id) {
+    Inode& found = inode(id);
+    if (!S_ISDIR(found.mode)) throw Error(Fault::not_directory, "not a directory");
+    if (found.links == 0) throw Error(Fault::not_found, "the directory has been removed");
+    found.mtime = now_;
+    return found;
+  }
+
+  Inode& create(Inode fresh) {
+    fresh.atime = fresh.mtime = fresh.ctime = now_;
+    change.batch.put_new(key(Table::inode, fresh.id), {});
+    ++change.tally.inodes;
+    return inodes_[fresh.id] = std::move(fresh);
+  }
+
+  // The name must be free, or freed earlier in this edit.
+  void add(InodeId parent, std::string_view name, InodeId id) {
+    Inode& folder = directory(parent);
+    Inode& child = inode(id);
+    const DirectoryEntry entry{std::string(name), id, child.mode & S_IFMT, folder.next_cookie++};
+    change.batch.put_new(entry_key(parent, name), encode_entry(entry, false));
+    change.batch.put_new(key(Table::listing, parent, entry.cookie), encode_entry(entry, true));
+    ++folder.entries;
+    if (!S_ISDIR(child.mode)) return;
+    ++folder.links;
+    child.parent = parent;
+  }
+
+  void take(InodeId parent, const DirectoryEntry& entry) {
+    Inode& folder = directory(parent);
+    change.batch.erase(entry_key(parent, entry.name));
+    change.batch.erase(key(Table::listing, parent, entry.cookie));
+    --folder.entries;
+    if (S_ISDIR(entry.type)) --folder.links;
+  }
+
+  void unlink(InodeId parent, const DirectoryEntry& entry, bool expect_directory) {
+    if (S_ISDIR(entry.type) != expect_directory) {
+      throw Error(expect_directory ? Fault::not_directory : Fault::is_directory, "the wrong type of file");
+    }
+    Inode& child = inode(entry.id);
+    if (child.entries != 0) throw Error(Fault::not_empty, "the directory is not empty");
+    take(parent, entry);
+    child.links = expect_directory ? 0 : child.links - 1;
+    if (child.links == 0) change.batch.put_new(key(Table::orphan, child.id), "");
+  }
+
+  void apply() {
+    for (const auto& entry : inodes_) save(change, entry.second);
+    parts_.store.apply(std::move(change));
+  }
+
+  Transaction change;
+
+ private:
+  Parts& parts_;
+  const Time now_ = Time::now();
+  std::map<InodeId, Inode> inodes_;
+};
+
+void require_free(Parts& parts, InodeId parent, std::string_view name) {
+  if (find_entry(parts, parent, name)) throw Error(Fault::exists, "the name exists");
+}
+
+// Here and in rename, which inodes to lock is known only by looking first and checking afterwards.
+void remove_name(Parts& parts, InodeId parent, std::string_view name, bool expect_directory) {
+  parts.prepare();
+  InodeId seen = id_of(find_entry(parts, parent, name));
+  for (;;) {
+    const auto lock = parts.locks.to_change({parent, seen});
+    NameEdit edit(parts);
+    edit.directory(parent);
+    const auto entry = find_entry(parts, parent, name);
+    if (!entry) throw Error(Fault::not_found, "no such name");
+    if (std::exchange(seen, entry->id) != entry->id) continue;
+    edit.unlink(parent, *entry, expect_directory);
+    edit.apply();
+    break;
+  }
+  purge_if_orphan(parts, seen);
+}
+
+// Needs rename_mutex, under which no directory changes its parent.
+void require_outside(Parts& parts, const DirectoryEntry& moving, InodeId destination) {
+  if (!S_ISDIR(moving.type)) return;
+  for (InodeId at = destination; at != kRoot; at = parts.inode(at).parent) {
+    if (at == moving.id) throw Error(Fault::invalid, "a directory cannot move into itself");
+  }
+}
+
+}  // namespace
+
+void Tree::make_root(std::uint32_t uid, std::uint32_t gid) {
+  NameEdit edit(*parts_);
+  Inode root{{parts_->store.counters().next<InodeId>(store::IdKind::inode), S_IFDIR | 0755, uid, gid, 2, 0,
+              kPageBytes}};
+  if (root.id != kRoot) throw Error(Fault::exists, "the pool has a root already");
+  root.parent = kRoot;
+  edit.create(root);
+  edit.apply();
+}
+
+std::optional<Attributes> Tree::lookup(InodeId parent, std::string_view name) {
+  Parts& parts = *parts_;
+  parts.last_used = disk::Clock::now();
+  const auto lock = parts.locks.to_read(parent);
+  InodeId id = parent;
+  if (name == "..") {
+    id = parts.directory(parent).parent;
+  } else if (name != ".") {
+    id = id_of(find_entry(parts, parent, name));
+    if (id == InodeId{}) {
+      parts.directory(parent);
+      return std::nullopt;
+    }
+  }
+  const auto inode = parts.find_inode(id);
+  if (!inode && name != "." && name != "..")
+    throw Error(Fault::malformed, "the catalog has a name without an inode");
+  if (!inode || (inode->links == 0 && !parts.holds.held(id)))
+    throw Error(Fault::stale, "the file has been deleted");
+  parts.holds.take(id);
+  return *inode;
+}
+
+Attributes Tree::make(InodeId parent, std::string_view name, const NewInode& what) {
+  Parts& parts = *parts_;
+  const auto reservation = parts.prepare(kPageBytes);
+  const auto lock = parts.locks.to_change({parent});
+  NameEdit edit(parts);
+  const Inode& folder = edit.directory(parent);
+  require_free(parts, parent, name);
+
+  Inode& inode = edit.create({{parts.store.counters().next<InodeId>(store::IdKind::inode), what.mode,
+                               what.uid, what.gid, 1, what.device}});
+  if (S_ISLNK(inode.mode)) {
+    inode.target = what.target;
+    inode.size = what.target.size();
+  } else if (S_ISDIR(inode.mode)) {
+    inode.links = 2;
+    inode.size = kPageBytes;
+    inode.mode |= folder.mode & S_ISGID;
+  }
+  if ((folder.mode & S_ISGID) != 0) inode.gid = folder.gid;
+  save_xattrs(edit.change, inode, inherit_permissions(parts.xattrs(folder), what.umask, inode.mode));
+  edit.add(parent, name, inode.id);
+  edit.apply();
+  parts.holds.take(inode.id);
+  return inode;
+}
+
+Attributes Tree::link(InodeId id, InodeId parent, std::string_view name) {
+  Parts& parts = *parts_;
+  const auto reservation = parts.prepare(kPageBytes);
+  const auto lock = parts.locks.to_change({parent, id});
+  NameEdit edit(parts);
+  Inode& inode = edit.inode(id);
+  require_free(parts, parent, name);
+  if (S_ISDIR(inode.mode)) throw Error(Fault::not_permitted, "a directory has one name");
+  if (inode.links == 0) throw Error(Fault::not_found, "the file has been deleted");
+  if (++inode.links > kMostLinks) throw Error(Fault::too_many_links, "the file has too many names");
+  edit.add(parent, name, id);
+  edit.apply();
+  parts.holds.take(id);
+  return inode;
+}
+
+void Tree::forget(InodeId id, std::uint64_t holds) {
+  if (parts_->holds.release(id, holds)) purge_if_orphan(*parts_, id);
+}
+
+void Tree::unlink(InodeId parent, std::string_view name) { remove_name(*parts_, parent, name, false); }
+
+void Tree::remove_directory(InodeId parent, std::string_view name) {
+  remove_name(*parts_, parent, name, true);
+}
+
+void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,
+                  RenameMode mode) {
+  Parts& parts = *parts_;
+  parts.prepare();
+  std::pair seen(id_of(find_entry(parts, parent, name)), id_of(find_entry(parts, new_parent, new_name)));
+  for (;;) {
+    const auto moving =
+        parent == new_parent ? std::unique_lock<std::mutex>() : std::unique_lock(parts.rename_mutex);
+    const auto lock = parts.locks.to_change({parent, new_parent, seen.first, seen.second});
+    NameEdit edit(parts);
+    edit.directory(parent);
+    edit.directory(new_parent);
+    const auto source = find_entry(parts, parent, name);
+    const auto target = find_entry(parts, new_parent, new_name);
+    if (!source || (!target && mode == RenameMode::exchange)) throw Error(Fault::not_found, "no such name");
+    if (target && mode == RenameMode::no_replace) throw Error(Fault::exists, "the name exists");
+    if (const std::pair now(source->id, id_of(target)); std::exchange(seen, now) != now) continue;
+    if (source->id == id_of(target)) return;
+
+    if (moving) require_outside(parts, *source, new_parent);
+    if (target && mode == RenameMode::exchange) {
+      if (moving) require_outside(parts, *target, parent);
+      edit.take(new_parent, *target);
+    } else if (target) {
+      edit.unlink(new_parent, *target, S_ISDIR(source->type));
+    }
+    edit.take(parent, *source);
+    edit.add(new_parent, new_name, source->id);
+    if (target && mode == RenameMode::exchange) edit.add(parent, name, target->id);
+    edit.apply();
+    break;
+  }
+  if (seen.second != InodeId{}) purge_if_orphan(parts, seen.second);
+}
+
+std::vector<DirectoryEntry> Tree::list(InodeId directory, std::uint64_t cookie, std::size_t limit) {
+  Parts& parts = *parts_;
+  std::vector<DirectoryEntry> entries;
+  Inode inode;
+  {
+    const auto lock = parts.locks.to_read(directory);
+    inode = parts.directory(directory);
+    if (cookie < 1) entries.push_back({".", directory, S_IFDIR, 1});
+    if (cookie < 2) entries.push_back({"..", inode.parent, S_IFDIR, 2});
+    if (inode.entries != 0 && cookie < inode.next_cookie) {
+      parts.catalog.scan(key(Table::listing, directory, cookie + 1),
+                         key(Table::listing, directory, inode.next_cookie),
+                         [&](std::string_view, std::string_view record) {
+                           entries.push_back(decode_entry(record));
+                           return entries.size() < limit;
+                         });
+    }
+  }
+  entries.resize(std::min(entries.size(), limit));
+  parts.note_access(inode);
+  return entries;
+}
+
+}  // namespace sxrfs::tree

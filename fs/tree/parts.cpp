@@ -1,0 +1,131 @@
+#include "fs/tree/parts.hpp"
+
+#include <sys/stat.h>
+
+#include "fs/tree/folding.hpp"
+
+namespace sxrfs::tree {
+
+Parts::Parts(store::Store& below, AtimePolicy policy)
+    : store(below),
+      catalog(below.catalog()),
+      block_bytes(below.disks().view()->roster.stripe_bytes),
+      atime(policy) {}
+
+std::optional<Inode> Parts::find_inode(InodeId id) {
+  const auto record = catalog.get(key(Table::inode, id));
+  if (!record) return std::nullopt;
+  return decode_inode(id, *record);
+}
+
+Inode Parts::inode(InodeId id) {
+  auto found = find_inode(id);
+  if (!found) throw Error(Fault::stale, "no such inode");
+  return std::move(*found);
+}
+
+Inode Parts::directory(InodeId id) {
+  Inode found = inode(id);
+  if (!S_ISDIR(found.mode)) throw Error(Fault::not_directory, "not a directory");
+  return found;
+}
+
+Inode Parts::file(InodeId id) {
+  Inode found = inode(id);
+  if (!S_ISREG(found.mode))
+    throw Error(S_ISDIR(found.mode) ? Fault::is_directory : Fault::invalid, "not a regular file");
+  return found;
+}
+
+Block Parts::block(InodeId id, std::uint64_t index) {
+  const auto record = catalog.get(key(Table::block, id, index));
+  return record ? decode_block(*record, block_bytes) : Block();
+}
+
+void Parts::for_blocks(InodeId id, std::uint64_t first, std::uint64_t end,
+                       const std::function<bool(std::uint64_t, Block)>& visit) {
+  // A scan costs as much to start as several lookups.
+  if (end <= first + 4) {
+    for (std::uint64_t index = first; index < end; ++index) {
+      Block found = block(id, index);
+      if (!found.empty() && !visit(index, std::move(found))) return;
+    }
+    return;
+  }
+  catalog.scan(key(Table::block, id, first), key(Table::block, id, end),
+               [&](std::string_view name, std::string_view record) {
+                 return visit(catalog::key_number(name, 1), decode_block(record, block_bytes));
+               });
+}
+
+Xattrs Parts::xattrs(const Inode& inode) {
+  if (!inode.has_xattrs) return {};
+  const auto record = catalog.get(key(Table::xattrs, inode.id));
+  if (!record) throw Error(Fault::malformed, "the catalog lacks an inode's xattrs");
+  return decode_xattrs(*record);
+}
+
+void Parts::prepare() {
+  last_changed = last_used = disk::Clock::now();
+  store.require_writable();
+  if (store.needs_commit()) commit();
+}
+
+store::Reservation Parts::prepare(std::uint64_t bytes) {
+  prepare();
+  store.ledger().measure_if_tight();
+  if (auto reservation = store.ledger().try_reserve(bytes)) return std::move(*reservation);
+  // Files that are being deleted may free enough.
+  purges.wait();
+  fold_recent(*this);
+  return store.reserve(bytes);
+}
+
+void Parts::commit() {
+  if (store.read_only_reason().empty()) fold_recent(*this);
+  store.commit();
+}
+
+bool Parts::atime_due(const Inode& inode) const {
+  constexpr std::int64_t kDay = 86400;
+  return atime == AtimePolicy::relative &&
+         (inode.atime <= inode.mtime || inode.atime <= inode.ctime ||
+          inode.atime.seconds <= Time::now().seconds - kDay) &&
+         store.read_only_reason().empty();
+}
+
+void Parts::note_access(const Inode& seen) {
+  last_used = disk::Clock::now();
+  if (!atime_due(seen)) return;
+  try {
+    if (store.needs_commit()) commit();
+    const auto lock = locks.to_change({seen.id});
+    Inode now = inode(seen.id);
+    now.atime = Time::now();
+    Transaction change;
+    save(change, now);
+    store.apply(std::move(change));
+  } catch (const Error&) {
+    // The read has succeeded.
+    return;
+  }
+}
+
+void save(Transaction& change, const Inode& inode) {
+  change.batch.put(key(Table::inode, inode.id), encode_inode(inode));
+}
+
+void save_xattrs(Transaction& change, Inode& inode, const Xattrs& xattrs) {
+  if (!xattrs.empty()) {
+    change.batch.put(key(Table::xattrs, inode.id), encode_xattrs(xattrs));
+  } else if (inode.has_xattrs) {
+    change.batch.erase(key(Table::xattrs, inode.id));
+  }
+  inode.has_xattrs = !xattrs.empty();
+}
+
+std::string entry_key(InodeId directory, std::string_view name) {
+  return key(Table::entry, directory).append(name);
+}
+
+}  // namespace sxrfs::tree

@@ -1,0 +1,31 @@
+// Notices files that are read from start to end, and says which blocks to read ahead. Thread-safe.
+#pragma once
+
+#include <array>
+#include <mutex>
+
+#include "fs/store/records.hpp"
+#include "fs/tree/types.hpp"
+
+namespace sxrfs::tree {
+
+class Streams {
+ public:
+  // The bytes to start reading, given that `read` was asked for. Mostly none, and else up to `window`.
+  store::Extent advise(InodeId file, store::Extent read, std::uint64_t window);
+
+ private:
+  struct Stream {
+    InodeId file{};
+    std::uint64_t start = 0;
+    std::uint64_t next = 0;
+    std::uint64_t requested = 0;  // Reading ahead has got this far.
+    std::uint64_t last_use = 0;
+  };
+
+  std::mutex mutex_;
+  std::array<Stream, 32> streams_;
+  std::uint64_t clock_ = 0;
+};
+
+}  // namespace sxrfs::tree
