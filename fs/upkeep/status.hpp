@@ -15,6 +15,9 @@ namespace sxrfs::upkeep {
 enum class PoolState : std::uint8_t { healthy, degraded, repairing, damaged };
 enum class DiskState : std::uint8_t { online, missing, stale, rebuilding, failed };
 
+std::string_view name(PoolState state);
+std::string_view name(DiskState state);
+
 struct DiskStatus {
   std::string id;
   std::string path;
@@ -46,7 +49,7 @@ struct RepairCost {
 struct ScrubReport {
   std::int64_t finished = 0;  // Unix time; 0 if no scrub has finished.
   std::uint64_t bytes_checked = 0;
-  std::uint64_t healed = 0;  // Shards, catalog frames and labels.
+  std::uint64_t healed = 0;                  // Shards, catalog frames and labels.
   std::vector<std::string> inconsistencies;  // Found by the check of the catalog.
 };
 
@@ -62,10 +65,10 @@ struct Progress {
 struct Status {
   std::string id;
   PoolState state = PoolState::healthy;
-  bool writable = false;          // For a pool opened to inspect: whether a mount would be.
-  std::string read_only_reason;   // With the next command to run.
+  bool writable = false;         // For a pool opened to inspect: whether a mount would be.
+  std::string read_only_reason;  // With the next command to run.
   codec::Params code;
-  std::vector<CodeShare> codes;   // More than one while a restripe runs.
+  std::vector<CodeShare> codes;  // More than one while a restripe runs.
   std::uint32_t stripe_size = 0;
   int tolerates = 0;
   tree::Space space;

@@ -1,0 +1,239 @@
+#include "fs/upkeep/jobs.hpp"
+
+#include "fs/disk/log.hpp"
+#include "fs/store/trim.hpp"
+#include "fs/tree/file_edit.hpp"
+#include "fs/tree/folding.hpp"
+#include "fs/tree/removal.hpp"
+#include "fs/upkeep/machinery.hpp"
+#include "fs/upkeep/membership.hpp"
+#include "fs/upkeep/rebuild.hpp"
+#include "fs/upkeep/rewrite.hpp"
+#include "fs/upkeep/scrub.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+using disk::Clock;
+using namespace std::chrono_literals;
+
+constexpr auto kIdleAfter = 2s;
+// While files are in use, jobs get a sixth of the time and no more than a spinning disk can give them.
+constexpr int kRestPerWork = 5;
+constexpr std::uint64_t kRateWhileInUse = 96 * kMiB;
+
+Clock::duration time_for(std::uint64_t bytes, std::uint64_t rate) {
+  return std::chrono::duration_cast<Clock::duration>(
+      std::chrono::duration<double>(static_cast<double>(bytes) / static_cast<double>(rate)));
+}
+
+// Without threads there is nobody to wait for.
+bool quiet_since(const Machinery& pool, Clock::time_point moment, Clock::duration time) {
+  return !pool.options.threads || Clock::now() - moment >= time;
+}
+
+bool heal_catalog(Machinery& pool) {
+  for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
+    if (!file->suspect) continue;
+    pool.store.segments().count_loss();
+    catalog::heal_file(pool.catalog.mirror(), file, pool.jobs.pace());
+    return true;
+  }
+  return false;
+}
+
+bool purge(Machinery& pool) { return tree::purge_orphans(pool.tree.parts(), pool.jobs.pace()); }
+
+bool tidy_catalog(Machinery& pool) {
+  if (!pool.catalog.untidy() || !quiet_since(pool, pool.tree.parts().last_changed, kIdleAfter)) return false;
+  pool.store.commit();
+  pool.catalog.tidy();
+  return true;
+}
+
+}  // namespace
+
+Jobs::Jobs(Machinery& pool)
+    : pool_(pool),
+      pace_([this](std::uint64_t bytes) { keep_pace(bytes); }),
+      // The most urgent first. The quick ones lead, so that a long job cannot starve them.
+      jobs_{{admit_stale_disks, true},
+            {take_spare, true},
+            {heal_catalog, true},
+            {sweep, true},
+            {purge, true},
+            {reclaim, true},
+            {repair_step, true},
+            {retire_drained_disks, true},
+            {drain_step, true},
+            {restripe_step, true},
+            {balance_step, true},
+            {scrub_step, true},
+            {fold, false},
+            {compact_step, false},
+            {tidy_catalog, false}} {
+  if (const auto record = pool.catalog.get(catalog::key(catalog::Table::jobs)))
+    record_ = decode_jobs(*record);
+}
+
+bool Jobs::sweep(Machinery& pool) {
+  if (!pool.jobs.sweep_due_.exchange(false)) return false;
+  try {
+    const auto view = pool.disks->view();
+    for (const disk::Seat& seat : view->seats) {
+      if (seat.online()) store::sweep(pool.store, seat);
+    }
+    retry_damaged(pool);
+  } catch (const Error&) {
+    pool.jobs.sweep_due_ = true;
+    throw;
+  }
+  return true;
+}
+
+bool Jobs::reclaim(Machinery& pool) {
+  // Deletions come in bursts, and a segment is best trimmed once for all of them.
+  if (!quiet_since(pool, pool.jobs.reclaimed_, 1s)) return false;
+  bool wasteful = false;
+  pool.store.segments().for_each([&](const store::Segment& segment) {
+    wasteful = wasteful || (segment.open && segment.untrimmed != 0 && segment.staged == 0 &&
+                            (segment.stripes == 0 || segment.footprint >= segment.stored + kMiB));
+  });
+  if (wasteful) pool.store.writer().close_segment();
+  const bool any = pool.store.reclaim(pool.jobs.pace());
+  if (any) pool.jobs.reclaimed_ = Clock::now();
+  return any;
+}
+
+bool Jobs::fold(Machinery& pool) {
+  Jobs& jobs = pool.jobs;
+  tree::Parts& parts = pool.tree.parts();
+  const Clock::time_point changed = parts.last_changed;
+  const bool pressing = std::cmp_greater(2 * pool.store.tally().unfolded_bytes, tree::unfolded_limit(parts));
+  if (jobs.folded_ > changed || (!pressing && !quiet_since(pool, changed, kIdleAfter))) return false;
+  if (jobs.fold_cursor_.empty()) jobs.fold_began_ = Clock::now();
+  if (tree::fold_waiting(parts, jobs.fold_cursor_, jobs.pace())) return true;
+  jobs.folded_ = jobs.fold_began_;
+  // With the pool at rest, the disks should be able to sleep as soon as possible.
+  if (!pressing) pool.store.commit();
+  return true;
+}
+
+bool Jobs::attempt(Job& job) {
+  if (Clock::now() < job.failed_until) return false;
+  working_since_ = Clock::now();
+  counting_ = false;
+  try {
+    return job.run(pool_);
+  } catch (const std::exception& error) {
+    if (!rest({})) return false;
+    job.failed_until = Clock::now() + 30s;
+    if (job.awaited) set_error(error.what());
+    log_warning(std::string("background work stopped: ") + error.what());
+    return false;
+  }
+}
+
+bool Jobs::step() {
+  std::unique_lock lock(mutex_);
+  const std::uint64_t requests = requests_;
+  lock.unlock();
+  const std::uint64_t epoch = pool_.disks->view()->roster.epoch.number;
+  if (std::pair(epoch, requests) != std::exchange(seen_, {epoch, requests})) {
+    given_up_.clear();
+    for (Job& job : jobs_) job.failed_until = {};
+    set_error({});
+  }
+
+  const std::string read_only = pool_.store.read_only_reason();
+  // Taking disks back is how a pool becomes writable again.
+  const auto may_run = [&](const Job& job) { return read_only.empty() || job.run == admit_stale_disks; };
+  for (Job& job : jobs_) {
+    if (job.awaited && may_run(job) && attempt(job)) return true;
+  }
+  lock.lock();
+  if (requests == requests_ && !progress_.job.empty())
+    progress_ = {{}, 0, 0, read_only.empty() ? progress_.error : read_only};
+  lock.unlock();
+  return std::ranges::any_of(jobs_, [&](Job& job) { return !job.awaited && may_run(job) && attempt(job); });
+}
+
+void Jobs::run() {
+  while (rest({})) {
+    if (step()) continue;
+    std::unique_lock lock(mutex_);
+    wake_.wait_for(lock, 250ms, [&] { return stopping_ || requests_ != seen_.second; });
+  }
+}
+
+void Jobs::stop() {
+  const std::lock_guard lock(mutex_);
+  stopping_ = true;
+  wake_.notify_all();
+}
+
+bool Jobs::rest(Clock::duration time) {
+  std::unique_lock lock(mutex_);
+  if (time > Clock::duration::zero()) wake_.wait_for(lock, time, [&] { return stopping_; });
+  return !stopping_;
+}
+
+void Jobs::keep_pace(std::uint64_t bytes) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (counting_) progress_.done = std::min(progress_.done + bytes, progress_.total);
+  }
+  const Clock::duration worked = Clock::now() - working_since_;
+  Clock::duration pause{};
+  if (!quiet_since(pool_, pool_.tree.parts().last_used, 100ms)) {
+    pause = std::max(std::min<Clock::duration>(kRestPerWork * worked, 1s), time_for(bytes, kRateWhileInUse));
+  }
+  if (pool_.background_rate != 0) pause = std::max(pause, time_for(bytes, pool_.background_rate) - worked);
+  if (!rest(pause)) throw Error(Fault::cancelled, "the pool is closing");
+  working_since_ = Clock::now();
+}
+
+void Jobs::request(const std::string& job) {
+  const std::lock_guard lock(mutex_);
+  ++requests_;
+  if (progress_.job.empty()) progress_ = {job};
+  wake_.notify_all();
+}
+
+void Jobs::announce(const std::string& job, std::uint64_t remaining) {
+  const std::lock_guard lock(mutex_);
+  if (progress_.job != job) progress_.done = 0;
+  progress_.job = job;
+  progress_.total = progress_.done + remaining;
+  counting_ = true;
+}
+
+void Jobs::give_up_on(store::SegmentId segment, const std::string& why) {
+  given_up_.insert(segment);
+  set_error(why);
+}
+
+void Jobs::set_error(const std::string& error) {
+  const std::lock_guard lock(mutex_);
+  progress_.error = error;
+}
+
+Progress Jobs::progress() const {
+  const std::lock_guard lock(mutex_);
+  return progress_;
+}
+
+JobRecord Jobs::record() const {
+  const std::lock_guard lock(mutex_);
+  return record_;
+}
+
+void Jobs::change_record(const std::function<void(JobRecord&)>& change) {
+  const std::lock_guard lock(mutex_);
+  change(record_);
+  store::Transaction transaction;
+  transaction.batch.put(catalog::key(catalog::Table::jobs), encode_jobs(record_));
+  pool_.store.apply(std::move(transaction));
+}
+
+}  // namespace sxrfs::upkeep

@@ -1,0 +1,360 @@
+#include "fs/upkeep/membership.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+#include "fs/upkeep/open.hpp"
+#include "fs/upkeep/paths.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+using disk::DiskNumber;
+using disk::Seat;
+
+std::string mebibytes(std::uint64_t bytes) { return fmt::format("{} MiB", round_up(bytes, kMiB) / kMiB); }
+
+// The start of any request: takes a fresh look at the configuration and the disks.
+std::unique_lock<std::mutex> begin_request(Machinery& pool) {
+  if (pool.options.read_only)
+    throw Error(Fault::read_only, "the pool is mounted read-only. Unmount it, or mount it without `-o ro`");
+  std::unique_lock lock(pool.membership_mutex);
+  pool.reload_config();
+  pool.watch.look_now();
+  const auto stale = stale_seats(*pool.disks->view());
+  if (!stale.empty() && pool.disks->lacks_majority(true).empty()) admit(pool, {stale}, {});
+  return lock;
+}
+
+Seat find_member(Machinery& pool, const std::string& name) {
+  const auto view = pool.disks->view();
+  const Paths paths = assign_paths(*view, pool.config().disks);
+  for (const auto& [number, path] : paths.of_member) {
+    if (path == name || resolved(path) == resolved(name)) return *view->find(number);
+  }
+  for (const Seat& seat : view->seats) {
+    if (seat.member.id.hex() == name || (!seat.readable() && seat.path() == name)) return seat;
+  }
+  throw Error(Fault::usage, name + " is not one of this pool's disks. `sxrfs status` lists them");
+}
+
+Seat vet_beside_members(Machinery& pool, const std::string& path, bool make) {
+  const auto view = pool.disks->view();
+  for (const Seat& seat : view->seats) {
+    if (seat.readable()) require_apart(seat.path(), path);
+  }
+  return vet_new_disk(path, make, pool.disk_settings, view->roster);
+}
+
+void require_room_for_one_more(const config::Config& config) {
+  if (config.disks.size() >= config::kMaxDisks)
+    throw Error(Fault::refused, fmt::format("a pool has at most {} disks", config::kMaxDisks));
+}
+
+int staying_online(const disk::View& view, DiskNumber without = {}) {
+  return static_cast<int>(std::ranges::count_if(view.seats, [&](const Seat& seat) {
+    return seat.online() && !seat.member.leaving && seat.member.number != without;
+  }));
+}
+
+// Whether `bytes` of shards fit on the disks that stay, were they laid out afresh over `nodes` nodes.
+bool would_fit(Machinery& pool, std::uint64_t bytes, int nodes, DiskNumber without = {}) {
+  auto rooms = pool.store.ledger().rooms(*pool.disks->view());
+  std::erase_if(rooms, [&](const store::DiskRoom& room) { return room.number == without; });
+  for (store::DiskRoom& room : rooms) room.room += room.stored;
+  return store::bytes_per_node(rooms, nodes) * static_cast<std::uint64_t>(nodes) >= bytes;
+}
+
+void settle_space(Machinery& pool) {
+  pool.store.writer().close_segment();
+  pool.tree.commit();
+  pool.store.reclaim({});
+  pool.store.ledger().measure();
+}
+
+// The file changes first: a path in it that holds no disk is harmless, and a disk that it lacks is missing.
+void join(Machinery& pool, const disk::DiskSet::Change& change,
+          const std::function<void(config::Config&)>& edit) {
+  const config::Config before = pool.config();
+  const std::uint32_t next_number = pool.disks->view()->roster.next_number;
+  if (edit) pool.edit_config(edit);
+  try {
+    admit(pool, change, {});
+  } catch (const Error&) {
+    if (edit && pool.disks->view()->roster.next_number == next_number)
+      pool.edit_config([&](config::Config& config) { config = before; });
+    throw;
+  }
+}
+
+void list_disk(config::Config& config, const std::string& path, const std::string& in_place_of) {
+  std::erase(config.spares, path);
+  const auto old = std::ranges::find(config.disks, in_place_of);
+  if (std::ranges::count(config.disks, path) != 0) {
+    if (old != config.disks.end() && path != in_place_of) config.disks.erase(old);
+  } else if (old != config.disks.end()) {
+    *old = path;
+  } else {
+    require_room_for_one_more(config);
+    config.disks.push_back(path);
+  }
+}
+
+// A user who replaces disks has said that they are gone, so their majority is not waited for.
+void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>& pairs, bool asked_by_user,
+                const std::function<void(config::Config&)>& edit) {
+  require_enough_disks(pool);
+  const auto view = pool.disks->view();
+  disk::DiskSet::Change change{stale_seats(*view), {}, asked_by_user};
+  const bool others_can_help = staying_online(*view) > view->roster.code.n;
+  for (const auto& [old, seat] : pairs) {
+    const std::uint64_t needed = pool.store.segments().stored_on(old);
+    if (seat.disk->capacity().free < needed && !others_can_help) {
+      throw Error(Fault::refused,
+                  fmt::format("{} is too small: it has {} free, and the disk that it replaces holds {}",
+                              seat.path(), mebibytes(seat.disk->capacity().free), mebibytes(needed)));
+    }
+    change.joining.push_back(seat);
+  }
+  change.edit = [&](disk::Roster& roster) {
+    for (const auto& [old, seat] : pairs) {
+      roster.at(old).leaving = true;
+      roster.at(old).successor = roster.find(seat.member.id)->number;
+    }
+  };
+  join(pool, change, edit);
+  pool.jobs.request("repair");
+}
+
+void replace_member(Machinery& pool, const Seat& old, const std::string& path, bool asked_by_user) {
+  if (old.member.successor != DiskNumber{})
+    throw Error(Fault::refused,
+                old.path() + " is being replaced already. Run `sxrfs repair` to see it through");
+  const Seat seat = vet_beside_members(pool, path, asked_by_user);
+  const Paths paths = assign_paths(*pool.disks->view(), pool.config().disks);
+  const auto listed = paths.of_member.find(old.member.number);
+  // A disk that can still be read stays in the file until it is drained.
+  const std::string in_place_of = old.readable() || listed == paths.of_member.end() ? "" : listed->second;
+  substitute(pool, {{old.member.number, seat}}, asked_by_user,
+             [&](config::Config& config) { list_disk(config, path, in_place_of); });
+}
+
+// Nothing if the path is not blank. Throws if it is blank because a drive did not mount.
+std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const std::string& path) {
+  const auto look = [&](const std::string& where) {
+    return disk::Look(std::make_shared<disk::Disk>(where, pool.disk_settings)).result();
+  };
+  const disk::Sighting found = look(path);
+  const bool on_own_drive =
+      member.depth < static_cast<std::uint32_t>(std::ranges::count(resolved(path), '/'));
+  std::uint32_t depth = found.contents.location.depth;
+  if (!found.problem.empty()) {
+    // A new drive lacks the folder that the old one had at its top.
+    const disk::Sighting parent = look(path.substr(0, path.rfind('/')));
+    if (member.depth != 1 || !on_own_drive || !parent.problem.empty()) return std::nullopt;
+    depth = parent.contents.location.depth + 1;
+  } else if (const auto& identity = found.contents.identity; !found.contents.blank) {
+    const disk::Roster roster = pool.disks->view()->roster;
+    if (!identity || identity->pool != roster.pool || roster.find(identity->disk) != nullptr)
+      return std::nullopt;
+  }
+  if (path == member.path && depth > member.depth) {
+    throw Error(
+        Fault::refused,
+        fmt::format("{0} used to be on a filesystem of its own, and now lies on the parent filesystem: "
+                    "its drive did not mount. Mount the drive and run `sxrfs repair` again. To use "
+                    "the directory as it is, run `sxrfs replace POOL {0} {0}`",
+                    path));
+  }
+  return vet_beside_members(pool, path, true);
+}
+
+}  // namespace
+
+std::vector<Seat> stale_seats(const disk::View& view) {
+  std::vector<Seat> stale;
+  std::ranges::copy_if(view.seats, std::back_inserter(stale), &Seat::stale);
+  return stale;
+}
+
+void require_sound(const std::vector<Seat>& seats) {
+  for (const Seat& seat : seats) {
+    if (!seat.disk->sound())
+      throw Error(Fault::io, fmt::format("{} failed: {}", seat.path(), seat.disk->reason()));
+  }
+}
+
+void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace) {
+  std::vector<Seat> new_disks;
+  std::ranges::copy_if(change.joining, std::back_inserter(new_disks),
+                       [](const Seat& seat) { return seat.member.number == DiskNumber{}; });
+  change.edit = [&new_disks, edit = std::move(change.edit)](disk::Roster& roster) {
+    require_sound(new_disks);
+    if (edit) edit(roster);
+  };
+  pool.catalog.admit(change, pace);
+  pool.jobs.sweep_soon();
+  pool.store.start_writing();
+}
+
+void adopt_blank_disks(Machinery& pool) {
+  const auto lock = begin_request(pool);
+  const auto view = pool.disks->view();
+  std::vector<std::pair<DiskNumber, Seat>> pairs;
+  for (const auto& [number, path] : assign_paths(*view, pool.config().disks).of_member) {
+    const Seat& seat = *view->find(number);
+    if (seat.readable() || seat.member.leaving) continue;
+    if (auto blank = blank_at(pool, seat.member, path)) pairs.emplace_back(number, std::move(*blank));
+  }
+  if (!pairs.empty()) substitute(pool, pairs, true, {});
+  require_enough_disks(pool);
+  pool.store.require_writable();
+}
+
+void replace_disk(Machinery& pool, const std::string& old_disk, const std::string& new_path) {
+  const auto lock = begin_request(pool);
+  replace_member(pool, find_member(pool, old_disk), new_path, true);
+}
+
+void add_disk(Machinery& pool, const std::string& path) {
+  const auto lock = begin_request(pool);
+  pool.store.require_writable();
+  for (const auto& [number, listed] : assign_paths(*pool.disks->view(), pool.config().disks).of_member) {
+    if (listed != path) continue;
+    throw Error(
+        Fault::refused,
+        path + " is the path of one of this pool's disks already. If that disk is lost, run `sxrfs repair`");
+  }
+  const Seat seat = vet_beside_members(pool, path, true);
+  // Under the lock that we hold, the job waits for the disk.
+  pool.jobs.change_record([](JobRecord& record) { record.balancing = true; });
+  pool.tree.commit();
+  join(pool, {{seat}}, [&](config::Config& config) { list_disk(config, path, ""); });
+}
+
+void remove_disk(Machinery& pool, const std::string& old_disk) {
+  const auto lock = begin_request(pool);
+  const Seat old = find_member(pool, old_disk);
+  pool.store.require_writable();
+  if (old.member.leaving) return;
+  const auto view = pool.disks->view();
+  const codec::Params code = view->roster.code;
+  if (const int left = staying_online(*view, old.member.number); left < code.n) {
+    throw Error(
+        Fault::refused,
+        fmt::format("without {} there would be {} disks online, and {} needs {}. Use `sxrfs replace`, "
+                    "or first `sxrfs add` a disk or `sxrfs restripe` to a narrower code",
+                    old.path(), left, codec::to_string(code), code.n));
+  }
+  settle_space(pool);
+  std::uint64_t stored = 0;
+  pool.store.segments().for_each([&](const store::Segment& segment) { stored += segment.footprint; });
+  if (!would_fit(pool, stored, code.n, old.member.number)) {
+    throw Error(Fault::refused,
+                fmt::format("the other disks have too little space to hold the pool's data without {}. "
+                            "Delete files, or first `sxrfs add` a disk",
+                            old.path()));
+  }
+  pool.disks->new_epoch({{}, [&](disk::Roster& roster) { roster.at(old.member.number).leaving = true; }});
+}
+
+void change_code(Machinery& pool, config::CodeChoice choice) {
+  const auto lock = begin_request(pool);
+  pool.store.require_writable();
+  const auto view = pool.disks->view();
+  const disk::Roster& roster = view->roster;
+  if (!choice.kind) choice.kind = roster.code.kind;
+  const codec::Params code = config::resolve(
+      choice, static_cast<int>(std::ranges::count(roster.members, false, &disk::Member::leaving)));
+  if (const int online = staying_online(*view); online < code.n) {
+    throw Error(Fault::refused,
+                fmt::format("{} needs {} disks online, and there are {}. Run `sxrfs repair` first",
+                            codec::to_string(code), code.n, online));
+  }
+  settle_space(pool);
+  const double ratio = store::stored_ratio(store::code_for(code), roster.stripe_bytes, roster.checksum);
+  const auto needed = static_cast<std::uint64_t>(static_cast<double>(pool.store.segments().bytes()) * ratio);
+  if (code != roster.code && !would_fit(pool, needed, code.n)) {
+    throw Error(Fault::refused,
+                fmt::format("the disks have too little space: under {} the pool's data takes {}. Delete "
+                            "files, or first `sxrfs add` a disk",
+                            codec::to_string(code), mebibytes(needed)));
+  }
+  // A file that cannot be rewritten stops the change before it begins.
+  pool.edit_config({});
+  pool.disks->new_epoch({{}, [&](disk::Roster& next) { next.former_code = std::exchange(next.code, code); }});
+  pool.edit_config({});
+  pool.disks->new_epoch({{}, [](disk::Roster& next) { next.former_code.reset(); }});
+}
+
+bool admit_stale_disks(Machinery& pool) {
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto stale = stale_seats(*pool.disks->view());
+  if (stale.empty() || !pool.disks->lacks_majority(true).empty()) return false;
+  pool.jobs.announce("repair", pool.catalog.mirror().stored_bytes() * stale.size());
+  admit(pool, {stale}, pool.jobs.pace());
+  return true;
+}
+
+bool take_spare(Machinery& pool) {
+  const config::Config config = pool.config();
+  if (config.spares.empty()) return false;
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto view = pool.disks->view();
+  for (const Seat& seat : view->seats) {
+    const auto down = pool.watch.down_for(seat.member.number);
+    if (seat.online() || seat.stale() || seat.member.leaving || !down || *down < config.spare_after) continue;
+    pool.reload_config();
+    std::string problems;
+    for (const std::string& spare : pool.config().spares) {
+      try {
+        replace_member(pool, seat, spare, false);
+        log_warning(fmt::format("the spare {} takes over from {}", spare, seat.path()));
+        return true;
+      } catch (const std::runtime_error& error) {
+        problems += std::string("; ") + error.what();
+      }
+    }
+    if (!problems.empty())
+      throw Error(Fault::refused, "no spare can take over from " + seat.path() + problems);
+  }
+  return false;
+}
+
+bool retire_drained_disks(Machinery& pool) {
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto view = pool.disks->view();
+  for (const Seat& seat : view->seats) {
+    if (!seat.member.leaving) continue;
+    const DiskNumber number = seat.member.number;
+    // After this, no new segment can have been planned from an older view.
+    pool.store.writer().close_outdated_segment();
+    bool in_use = false;
+    pool.store.segments().for_each([&](const store::Segment& segment) {
+      in_use = in_use || std::ranges::count(segment.disks, number) != 0;
+    });
+    if (in_use) continue;
+
+    pool.store.commit();
+    pool.reload_config();
+    Paths paths = assign_paths(*view, pool.config().disks);
+    const auto own = paths.of_member.extract(number);
+    const std::string path = own ? own.mapped() : seat.path();
+    pool.disks->new_epoch(
+        {{}, [&](disk::Roster& roster) {
+           for (disk::Member& member : roster.members) {
+             if (member.successor == number) member.successor = seat.member.successor;
+           }
+           std::erase_if(roster.members, [&](const disk::Member& member) { return member.number == number; });
+         }});
+    if (own || std::ranges::count(paths.unclaimed, path) != 0)
+      pool.edit_config([&](config::Config& config) { std::erase(config.disks, path); });
+    if (seat.online()) seat.disk->write(disk::wipe).wait();
+    if (seat.disk) seat.disk->fail(disk::Health::gone, "it has left the pool");
+    if (own) log_info(path + " has left the pool");
+    return true;
+  }
+  return false;
+}
+
+}  // namespace sxrfs::upkeep

@@ -1,0 +1,28 @@
+// Disks joining and leaving the pool, and changes to its code.
+//
+// Each of these checks all that it can first, and then changes the labels in one epoch. The moving of data
+// follows from the labels, and is left to the jobs.
+#pragma once
+
+#include "fs/upkeep/machinery.hpp"
+
+namespace sxrfs::upkeep {
+
+std::vector<disk::Seat> stale_seats(const disk::View& view);
+void require_sound(const std::vector<disk::Seat>& seats);
+// Makes the epoch, and makes the pool writable if it was not. Needs membership_mutex once threads run.
+void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace);
+
+// Takes blank directories at the paths of missing disks, and gives failed disks another chance.
+void adopt_blank_disks(Machinery& pool);
+void replace_disk(Machinery& pool, const std::string& old_disk, const std::string& new_path);
+void add_disk(Machinery& pool, const std::string& path);
+void remove_disk(Machinery& pool, const std::string& old_disk);
+void change_code(Machinery& pool, config::CodeChoice choice);
+
+// Jobs. Each is false when it had nothing to do.
+bool admit_stale_disks(Machinery& pool);
+bool take_spare(Machinery& pool);
+bool retire_drained_disks(Machinery& pool);
+
+}  // namespace sxrfs::upkeep

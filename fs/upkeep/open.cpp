@@ -1,0 +1,166 @@
+#include "fs/upkeep/open.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+#include "fs/upkeep/membership.hpp"
+#include "fs/upkeep/paths.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+// Copying more than this to a stale disk would hold up the mount, and can as well be done afterwards.
+constexpr std::uint64_t kCatalogCopiedAtOnce = 64 * kMiB;
+
+bool all_expected_are_here(const std::vector<disk::Sighting>& sightings) {
+  if (std::ranges::none_of(sightings,
+                           [](const disk::Sighting& found) { return found.contents.label.has_value(); }))
+    return false;
+  const disk::Roster roster = disk::newest_roster(sightings);
+  return std::ranges::all_of(roster.members, [&](const disk::Member& member) {
+    return !member.online || std::ranges::any_of(sightings, [&](const disk::Sighting& found) {
+      return found.contents.identity == disk::Identity{roster.pool, member.id};
+    });
+  });
+}
+
+std::vector<disk::Sighting> find_and_lock(const config::Config& config, const Options& options) {
+  const auto deadline = disk::Clock::now() + options.wait_for_disks;
+  auto sightings = disk::look_at(config.disks, disk_settings_for(config, options));
+  while (!all_expected_are_here(sightings) && disk::Clock::now() < deadline) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    for (disk::Sighting& found : sightings) {
+      if (!found.contents.identity && found.disk->idle()) found = disk::Look(found.disk).result();
+    }
+  }
+  // A foreign disk is refused before its lock is tried, or we would wait for somebody else's pool.
+  disk::newest_roster(sightings);
+  for (disk::Sighting& found : sightings) {
+    if (found.contents.identity) found = disk::lock_and_look_again(found.disk);
+  }
+  return sightings;
+}
+
+// True if the file still names the code from before a restripe.
+bool check_against_labels(const config::Config& config, const disk::Roster& roster) {
+  const auto disagree = [&](const std::string& key, const std::string& labelled) {
+    throw Error(Fault::usage,
+                fmt::format("{} disagrees with the disks' labels: the pool's {} is {}, and is fixed by "
+                            "`sxrfs create`. Correct the file, or write a new one with `sxrfs import`",
+                            config.path, key, labelled));
+  };
+  if (config.stripe_size.value_or(roster.stripe_bytes) != roster.stripe_bytes)
+    disagree("stripe_size", fmt::format("{}K", roster.stripe_bytes / kKiB));
+  if (config.checksum.value_or(roster.checksum) != roster.checksum)
+    disagree("checksum", std::string(config::name(roster.checksum)));
+  if (config::agrees(config.code, roster.code)) return false;
+  if (roster.former_code && config::agrees(config.code, *roster.former_code)) return true;
+  throw Error(Fault::usage,
+              fmt::format("{} disagrees with the disks' labels: the pool's code is {}. Change the code "
+                          "with `sxrfs restripe`, or correct the file",
+                          config.path, codec::to_string(roster.code)));
+}
+
+// A crash may have come between a change to the labels and the one to the file.
+void catch_up_config(Machinery& pool, const std::vector<disk::Sighting>& sightings, bool code_is_old) {
+  const auto view = pool.disks->view();
+  std::vector<std::string> departed;
+  for (const disk::Sighting& found : sightings) {
+    if (found.contents.identity && view->roster.find(found.contents.identity->disk) == nullptr)
+      departed.push_back(found.path());
+  }
+  const auto unclaimed = assign_paths(*view, pool.config().disks).unclaimed;
+  std::erase_if(departed, [&](const std::string& path) { return std::ranges::count(unclaimed, path) == 0; });
+  if (departed.empty() && !code_is_old) return;
+  try {
+    pool.edit_config([&](config::Config& config) {
+      for (const std::string& path : departed) std::erase(config.disks, path);
+    });
+  } catch (const config::Error& error) {
+    log_warning(error.what());
+  }
+}
+
+void start_writing(Machinery& pool, bool code_is_old) {
+  const bool forced = pool.options.force;
+  if (!forced && !pool.disks->lacks_majority(true).empty()) return;
+  disk::DiskSet::Change change{stale_seats(*pool.disks->view()), {}, forced};
+  if (pool.catalog.mirror().stored_bytes() > kCatalogCopiedAtOnce &&
+      pool.disks->lacks_majority(false).empty())
+    change.joining.clear();
+  if (!code_is_old) change.edit = [](disk::Roster& roster) { roster.former_code.reset(); };
+  try {
+    admit(pool, change, {});
+  } catch (const Error& error) {
+    // The files can still be read.
+    log_error(std::string("the pool cannot be written: ") + error.what());
+  }
+}
+
+}  // namespace
+
+void require_enough_disks(Machinery& pool) {
+  const auto view = pool.disks->view();
+  int needed = view->roster.code.k;
+  pool.store.segments().for_each(
+      [&](const store::Segment& segment) { needed = std::min(needed, segment.code.k); });
+  const auto here = std::ranges::count_if(view->seats, &disk::Seat::readable);
+  if (here >= needed) return;
+  std::string missing;
+  for (const disk::Seat& seat : view->seats) {
+    if (!seat.readable()) missing += (missing.empty() ? "" : ", ") + seat.path();
+  }
+  throw Error(Fault::too_few_disks,
+              fmt::format("too few disks: {} are here and reading needs {}. Missing: {}. Nothing has "
+                          "been changed; bring them back, or save what is left with `sxrfs extract`",
+                          here, needed, missing));
+}
+
+std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options options) {
+  options.read_only = options.read_only || options.inspect;
+  const auto sightings = find_and_lock(config, options);
+  const disk::Roster roster = disk::newest_roster(sightings);
+  const bool code_is_old = check_against_labels(config, roster);
+  auto pool =
+      std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));
+  for (const disk::Sighting& found : sightings) pool->watch.note(found);
+  if (!options.inspect) require_enough_disks(*pool);
+  pool->watch.raise_events();
+  if (options.read_only) return pool;
+
+  start_writing(*pool, code_is_old);
+  if (const std::string why = pool->store.read_only_reason(); !why.empty()) {
+    log_warning("the pool is read-only: " + why);
+  } else {
+    catch_up_config(*pool, sightings, code_is_old);
+  }
+  return pool;
+}
+
+config::Config describe_pool(const std::vector<std::string>& directories) {
+  const auto sightings = disk::look_at(directories, {});
+  const disk::Roster roster = disk::newest_roster(sightings);
+  config::Config config;
+  config.code = {roster.code.kind, roster.code.n, roster.code.k, roster.code.d};
+  config.stripe_size = roster.stripe_bytes;
+  config.checksum = roster.checksum;
+  const auto view = disk::DiskSet(roster, sightings).view();
+  const Paths paths = assign_paths(*view, directories);
+  if (!paths.unclaimed.empty())
+    throw Error(Fault::refused, paths.unclaimed.front() + " is not one of this pool's disks");
+  for (const disk::Seat& seat : view->seats) {
+    if (const auto given = paths.of_member.find(seat.member.number); given != paths.of_member.end()) {
+      config.disks.push_back(given->second);
+    } else if (!seat.member.leaving && std::ranges::count(directories, seat.path()) == 0 &&
+               std::ranges::count(config.disks, seat.path()) == 0) {
+      config.disks.push_back(seat.path());
+    }
+  }
+  return config;
+}
+
+std::string pool_id(const config::Config& config) {
+  return disk::newest_roster(disk::look_at(config.disks, disk_settings_for(config, {}))).pool.hex();
+}
+
+}  // namespace sxrfs::upkeep

@@ -1,0 +1,14 @@
+// From a configuration to an open pool.
+#pragma once
+
+#include "fs/upkeep/machinery.hpp"
+
+namespace sxrfs::upkeep {
+
+// The pool is writable if it may be. No thread has started yet.
+std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options options);
+
+// Throws Fault::too_few_disks if fewer disks are here than any of the pool's codes needs.
+void require_enough_disks(Machinery& pool);
+
+}  // namespace sxrfs::upkeep

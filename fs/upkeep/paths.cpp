@@ -1,0 +1,81 @@
+#include "fs/upkeep/paths.hpp"
+
+#include <fmt/core.h>
+
+#include <boost/filesystem/operations.hpp>
+
+namespace sxrfs::upkeep {
+
+Paths assign_paths(const disk::View& view, const std::vector<std::string>& configured) {
+  Paths paths{{}, configured};
+  const auto claim = [&](const disk::Seat& seat, std::string path) {
+    std::erase(paths.unclaimed, path);
+    paths.of_member[seat.member.number] = std::move(path);
+  };
+  const auto wants_path = [&](const disk::Seat& seat) {
+    return !paths.of_member.contains(seat.member.number) && seat.member.successor == disk::DiskNumber{};
+  };
+  for (const disk::Seat& seat : view.seats) {
+    if (seat.readable()) claim(seat, seat.path());
+  }
+  for (const disk::Seat& seat : view.seats) {
+    if (wants_path(seat) && std::ranges::count(paths.unclaimed, seat.path()) != 0) claim(seat, seat.path());
+  }
+  for (const disk::Seat& seat : view.seats) {
+    if (wants_path(seat) && !paths.unclaimed.empty()) claim(seat, paths.unclaimed.front());
+  }
+  return paths;
+}
+
+std::string resolved(const std::string& path) {
+  boost::system::error_code error;
+  const auto real = boost::filesystem::weakly_canonical(path, error);
+  return error ? path : real.string();
+}
+
+void require_apart(const std::string& a, const std::string& b) {
+  const std::string first = resolved(a) + "/";
+  const std::string second = resolved(b) + "/";
+  if (first == second)
+    throw Error(Fault::usage, fmt::format("{} and {} are the same directory. Each disk needs its own", a, b));
+  if (first.starts_with(second) || second.starts_with(first)) {
+    throw Error(
+        Fault::usage,
+        fmt::format("{} and {} are nested, one inside the other. Each disk needs its own directory", a, b));
+  }
+}
+
+disk::Seat vet_new_disk(const std::string& path, bool make, const disk::DiskSettings& settings,
+                        const disk::Roster& pool) {
+  const disk::Sighting found = disk::Look(std::make_shared<disk::Disk>(path, settings), make).result();
+  if (!found.problem.empty())
+    throw Error(Fault::refused, fmt::format("{} cannot be used: {}", path, found.problem));
+  const auto& identity = found.contents.identity;
+  const bool ours = identity && identity->pool == pool.pool;
+  if (identity && (!ours || pool.find(identity->disk) != nullptr)) {
+    throw Error(Fault::refused,
+                fmt::format("{} already holds data: it is a disk of {}. Give an empty directory", path,
+                            ours ? "this pool" : "another pool, " + identity->pool.hex()));
+  }
+  const Error not_blank(Fault::refused, path + " is not empty: it holds other data. Give an empty directory");
+  if (!found.contents.blank && !ours) throw not_blank;
+
+  if (const auto locked = disk::lock_and_look_again(found.disk); !locked.problem.empty()) {
+    throw Error(Fault::refused, fmt::format("{} cannot be locked: {}", path, locked.problem));
+  }
+  const disk::Pending trial = found.disk->write([ours, not_blank](disk::Files& files) {
+    if (ours && files.directory()->list(disk::kSegmentFolder).empty()) disk::wipe(files);
+    // Again, now that the lock is ours.
+    if (!disk::read_contents(files).blank) throw not_blank;
+    disk::try_out(files);
+  });
+  if (!trial.wait()) {
+    throw Error(Fault::refused,
+                fmt::format("{} cannot be used: {}. A disk needs a writable filesystem that can punch "
+                            "holes, such as ext4, XFS or btrfs",
+                            path, trial.error()));
+  }
+  return {{.id = Uuid::random(), .path = path}, found.disk, found.contents};
+}
+
+}  // namespace sxrfs::upkeep

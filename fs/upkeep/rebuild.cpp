@@ -1,0 +1,224 @@
+#include "fs/upkeep/rebuild.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/store/mend.hpp"
+#include "fs/upkeep/rewrite.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+using disk::DiskNumber;
+using store::has_node;
+using store::node_bit;
+using store::NodeSet;
+using store::Segment;
+
+// The disk that is to have what `number` has: itself, or the last of those that replace it.
+const disk::Seat* heir_of(DiskNumber number, const disk::View& view) {
+  const disk::Seat* seat = view.find(number);
+  while (seat != nullptr && seat->member.successor != DiskNumber{}) seat = view.find(seat->member.successor);
+  return seat;
+}
+
+NodeSet nodes_to_drain(const Segment& segment, const disk::View& view) {
+  NodeSet nodes = 0;
+  for (int node = 0; node < segment.code.n; ++node) {
+    const disk::Seat* heir = heir_of(segment.disk(node), view);
+    if (heir == nullptr || heir->member.leaving) nodes |= node_bit(node);
+  }
+  return nodes;
+}
+
+bool takes_part(const Segment& segment, const store::Targets& targets, DiskNumber disk) {
+  return std::ranges::count(segment.disks, disk) != 0 ||
+         std::ranges::any_of(targets, [&](const auto& target) { return target.second == disk; });
+}
+
+std::optional<DiskNumber> roomiest_outsider(Machinery& pool, const Segment& segment,
+                                            const store::Targets& targets) {
+  for (const store::DiskRoom& room : pool.store.ledger().rooms(*pool.disks->view())) {
+    if (room.room >= segment.shard_bytes() && !takes_part(segment, targets, room.number)) return room.number;
+  }
+  return std::nullopt;
+}
+
+// Redundancy may use the margin that new data may not, short of what deleting needs.
+bool can_take(const disk::Seat& seat, const Segment& segment) {
+  const disk::Capacity capacity = seat.disk->capacity();
+  return capacity.free >= segment.shard_bytes() + disk::standing_reserve(capacity.total) / 2;
+}
+
+// The segment with the least redundancy among those with nodes to work on.
+std::optional<Segment> most_urgent(Machinery& pool, const char* job,
+                                   NodeSet (*due)(const Segment&, const disk::View&)) {
+  const auto view = pool.disks->view();
+  std::optional<Segment> best;
+  int least = 0;
+  std::uint64_t remaining = 0;
+  pool.store.segments().for_each([&](const Segment& segment) {
+    const NodeSet nodes = due(segment, *view);
+    if (nodes == 0 || pool.jobs.given_up_on(segment.id)) return;
+    remaining += segment.shard_bytes() * static_cast<std::uint64_t>(std::popcount(nodes));
+    const int spare = std::popcount(store::reach_of(segment, *view).trusted) - segment.code.k;
+    if (!best || spare < least) std::tie(best, least) = std::pair(segment, spare);
+  });
+  if (best) pool.jobs.announce(job, remaining);
+  return best;
+}
+
+void mend_and_count(Machinery& pool, const Segment& segment, const store::Targets& targets, bool is_repair) {
+  store::MendReport report;
+  if (!store::mend(pool.store, segment.id, targets, report, pool.jobs.pace()) && pool.options.threads) {
+    pool.jobs.rest(std::chrono::milliseconds(10));
+  }
+  if (!is_repair || report.bytes_written == 0) return;
+  pool.jobs.change_record([&](JobRecord& record) {
+    if (!std::exchange(record.repairing, true)) record.last_repair = {};
+    record.last_repair.bytes_read += report.bytes_read;
+    record.last_repair.bytes_sent += report.bytes_sent;
+    record.last_repair.bytes_written += report.bytes_written;
+  });
+}
+
+// The largest shard whose move narrows the gap between the two disks without reversing it.
+std::optional<Segment> shard_to_move(Machinery& pool, const store::DiskRoom& from,
+                                     const store::DiskRoom& to) {
+  const std::uint64_t gap =
+      from.device == to.device ? minus_or_zero(from.stored, to.stored) : minus_or_zero(to.room, from.room);
+  const auto view = pool.disks->view();
+  std::optional<Segment> best;
+  pool.store.segments().for_each([&](const Segment& segment) {
+    const std::uint64_t size = segment.footprint / segment.disks.size();
+    if (segment.stripes == 0 || !segment.settled() || 3 * size > 2 * gap || size > to.room ||
+        (best && best->footprint / best->disks.size() >= size))
+      return;
+    if (takes_part(segment, {}, from.number) && !takes_part(segment, {}, to.number) &&
+        store::reach_of(segment, *view).trusted == segment.all_nodes()) {
+      best = segment;
+    }
+  });
+  if (best) pool.jobs.announce("balance", gap);
+  return best;
+}
+
+}  // namespace
+
+NodeSet repairable_nodes(const Segment& segment, const disk::View& view) {
+  NodeSet nodes = 0;
+  for (int node = 0; node < segment.code.n; ++node) {
+    const disk::Seat* heir = heir_of(segment.disk(node), view);
+    if (heir == nullptr || !heir->online()) continue;
+    const bool replaced = heir->member.number != segment.disk(node);
+    if (replaced ? !heir->member.leaving : has_node(segment.missed | segment.suspect, node))
+      nodes |= node_bit(node);
+  }
+  return nodes;
+}
+
+bool settle(Machinery& pool, const Segment& segment) {
+  if (segment.settled()) return true;
+  pool.store.writer().close_segment();
+  pool.store.commit();
+  return false;
+}
+
+bool repair_step(Machinery& pool) {
+  const auto segment = most_urgent(pool, "repair", repairable_nodes);
+  if (!segment) {
+    if (!pool.jobs.record().repairing) return false;
+    pool.jobs.change_record([](JobRecord& record) { record.repairing = false; });
+    pool.store.commit();
+    return true;
+  }
+  if (!settle(pool, *segment)) return true;
+  const auto view = pool.disks->view();
+  const NodeSet nodes = repairable_nodes(*segment, *view);
+  store::Targets targets;
+  for (int node = 0; node < segment->code.n; ++node) {
+    if (!has_node(nodes, node)) continue;
+    const disk::Seat& heir = *heir_of(segment->disk(node), *view);
+    const bool in_place = heir.member.number == segment->disk(node);
+    const bool only_bad = in_place && !has_node(segment->missed, node);
+    if (only_bad ||
+        (can_take(heir, *segment) && (in_place || !takes_part(*segment, targets, heir.member.number)))) {
+      targets[node] = heir.member.number;
+    } else if (const auto other = roomiest_outsider(pool, *segment, targets)) {
+      targets[node] = *other;
+    } else if (targets.empty() && (nodes >> static_cast<unsigned>(node)) == 1) {
+      pool.jobs.give_up_on(
+          segment->id,
+          heir.path() + " has no room for its share. Delete files, or replace it with a larger disk");
+    }
+  }
+  if (!targets.empty()) mend_and_count(pool, *segment, targets, true);
+  return true;
+}
+
+bool drain_step(Machinery& pool) {
+  const auto segment = most_urgent(pool, "remove", nodes_to_drain);
+  if (!segment) return false;
+  if (!settle(pool, *segment)) return true;
+  const auto view = pool.disks->view();
+  const NodeSet nodes = nodes_to_drain(*segment, *view);
+  store::Targets targets;
+  for (int node = 0; node < segment->code.n; ++node) {
+    if (!has_node(nodes, node)) continue;
+    if (const auto other = roomiest_outsider(pool, *segment, targets)) targets[node] = *other;
+  }
+  if (targets.empty()) {
+    // Every disk with room has a node of it already, so its stripes go into other segments.
+    rewrite(pool, *segment);
+  } else {
+    mend_and_count(pool, *segment, targets, (nodes & ~store::reach_of(*segment, *view).readable) != 0);
+  }
+  return true;
+}
+
+bool balance_step(Machinery& pool) {
+  std::unique_lock lock(pool.membership_mutex);
+  if (!pool.jobs.record().balancing) return false;
+  const auto view = pool.disks->view();
+  lock.unlock();
+  pool.store.writer().close_outdated_segment();
+  pool.store.commit();
+  pool.store.ledger().measure();
+  const auto rooms = pool.store.ledger().rooms(*view);
+  for (auto from = rooms.rbegin(); from != rooms.rend(); ++from) {
+    for (const store::DiskRoom& to : rooms) {
+      const auto segment = shard_to_move(pool, *from, to);
+      if (!segment) continue;
+      const auto node =
+          static_cast<int>(std::ranges::find(segment->disks, from->number) - segment->disks.begin());
+      mend_and_count(pool, *segment, {{node, to.number}}, false);
+      return true;
+    }
+  }
+  lock.lock();
+  // Another disk may have been added meanwhile.
+  if (pool.disks->view() == view)
+    pool.jobs.change_record([](JobRecord& record) { record.balancing = false; });
+  return true;
+}
+
+void retry_damaged(Machinery& pool) {
+  std::set<store::SegmentId> segments;
+  store::Transaction gone;
+  pool.catalog.scan(catalog::key(catalog::Table::damaged), [&](std::string_view name, std::string_view) {
+    if (const auto placement =
+            store::committed_placement(pool.catalog, catalog::key_number<store::StripeId>(name, 0))) {
+      segments.insert(placement->segment);
+    } else {
+      gone.batch.erase(std::string(name));
+    }
+    return true;
+  });
+  if (!gone.batch.changes().empty()) pool.store.apply(std::move(gone));
+  const auto view = pool.disks->view();
+  for (const store::SegmentId id : segments) {
+    pool.store.segments().update(
+        id, [&](Segment& segment) { segment.suspect |= store::online_nodes(segment, *view); });
+  }
+}
+
+}  // namespace sxrfs::upkeep

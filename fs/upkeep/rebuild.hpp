@@ -1,0 +1,22 @@
+// The jobs that put a segment's shards on the right disks. Each is false when it had nothing to do.
+#pragma once
+
+#include "fs/upkeep/machinery.hpp"
+
+namespace sxrfs::upkeep {
+
+// The nodes that a repair could make whole now, or move to the disk that replaces theirs.
+store::NodeSet repairable_nodes(const store::Segment& segment, const disk::View& view);
+
+bool repair_step(Machinery& pool);
+// Empties the disks that are being removed.
+bool drain_step(Machinery& pool);
+// Evens out free space after a disk was added.
+bool balance_step(Machinery& pool);
+
+// Has the repair look again at every stripe that is recorded as lost.
+void retry_damaged(Machinery& pool);
+// Closes and commits the segment if it is still being written. False if it was.
+bool settle(Machinery& pool, const store::Segment& segment);
+
+}  // namespace sxrfs::upkeep

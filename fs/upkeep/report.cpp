@@ -1,0 +1,148 @@
+#include "fs/upkeep/report.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/upkeep/paths.hpp"
+#include "fs/upkeep/rebuild.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+struct Redundancy {
+  int tolerates = 0;
+  bool whole = true;
+  bool repairable = false;
+  std::set<disk::DiskNumber> behind;  // They lack shards that they should have.
+  std::vector<CodeShare> codes;
+};
+
+Redundancy assess(Machinery& pool, const disk::View& view) {
+  const codec::Params code = view.roster.code;
+  Redundancy found{std::min(code.n, static_cast<int>(view.online_disks().size())) - code.k};
+  found.codes.push_back({code});
+  pool.store.segments().for_each([&](const store::Segment& segment) {
+    if (segment.stripes == 0 && segment.staged == 0) return;
+    const store::NodeSet trusted = store::reach_of(segment, view).trusted;
+    found.tolerates = std::min(found.tolerates, std::popcount(trusted) - segment.code.k);
+    found.whole = found.whole && (trusted & store::online_nodes(segment, view)) == segment.all_nodes();
+    found.repairable = found.repairable || repairable_nodes(segment, view) != 0;
+    for (int node = 0; node < segment.code.n; ++node) {
+      if (store::has_node(segment.missed, node)) found.behind.insert(segment.disk(node));
+    }
+    auto share = std::ranges::find(found.codes, segment.code, &CodeShare::code);
+    if (share == found.codes.end()) share = found.codes.insert(share, {segment.code});
+    share->bytes += segment.bytes;
+  });
+  for (const disk::Member& member : view.roster.members) {
+    if (member.successor != disk::DiskNumber{}) found.behind.insert(member.successor);
+  }
+  found.tolerates = std::max(found.tolerates, 0);
+  return found;
+}
+
+DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& path, bool behind,
+                    bool repairs) {
+  DiskStatus disk{seat.member.id.hex(),
+                  path,
+                  DiskState::online,
+                  {},
+                  seat.member.leaving,
+                  seat.errors(),
+                  pool.store.segments().stored_on(seat.member.number),
+                  seat.readable() ? seat.disk->capacity().free : 0};
+  if (!seat.readable()) {
+    disk.state = DiskState::missing;
+    disk.reason = pool.watch.problem_at(path);
+    if (disk.reason.empty())
+      disk.reason = seat.disk ? seat.disk->reason() : "it is not at any path in the configuration";
+  } else if (!seat.disk->sound()) {
+    disk.state = DiskState::failed;
+    disk.reason = seat.disk->reason();
+  } else if (seat.stale() || (behind && !repairs)) {
+    disk.state = DiskState::stale;
+    disk.reason = "it has missed changes, and has yet to catch up";
+  } else if (behind) {
+    disk.state = DiskState::rebuilding;
+  }
+  return disk;
+}
+
+std::string read_only_reason(Machinery& pool, const disk::View& view) {
+  const auto usable =
+      std::ranges::count_if(view.seats, [](const disk::Seat& seat) { return seat.online() || seat.stale(); });
+  if (pool.options.inspect && pool.disks->lacks_majority(true).empty() && usable >= view.roster.code.k)
+    return {};
+  return pool.store.read_only_reason();
+}
+
+}  // namespace
+
+std::string_view name(PoolState state) {
+  constexpr std::array kNames{"healthy", "degraded", "repairing", "damaged"};
+  return kNames.at(static_cast<std::size_t>(state));
+}
+
+std::string_view name(DiskState state) {
+  constexpr std::array kNames{"online", "missing", "stale", "rebuilding", "failed"};
+  return kNames.at(static_cast<std::size_t>(state));
+}
+
+Status report(Machinery& pool, bool exact) {
+  if (exact) pool.store.ledger().measure();
+  const auto view = pool.disks->view();
+  const config::Config config = pool.config();
+  const Redundancy redundancy = assess(pool, *view);
+  const JobRecord jobs = pool.jobs.record();
+  const bool repairs = pool.store.read_only_reason().empty();
+
+  Status status;
+  status.id = view->roster.pool.hex();
+  status.read_only_reason = read_only_reason(pool, *view);
+  status.writable = status.read_only_reason.empty();
+  status.code = view->roster.code;
+  status.codes = redundancy.codes;
+  status.stripe_size = view->roster.stripe_bytes;
+  status.tolerates = redundancy.tolerates;
+  if (exact) status.space = pool.tree.space();
+  status.spares = config.spares;
+  status.last_repair = jobs.last_repair;
+  status.last_scrub = jobs.last_scrub;
+  status.progress = pool.jobs.progress();
+
+  const Paths paths = assign_paths(*view, config.disks);
+  for (const disk::Seat& seat : view->seats) {
+    if (!seat.readable() && seat.member.successor != disk::DiskNumber{}) continue;
+    const auto path = paths.of_member.find(seat.member.number);
+    status.disks.push_back(describe(pool, seat, path == paths.of_member.end() ? seat.path() : path->second,
+                                    redundancy.behind.contains(seat.member.number), repairs));
+  }
+  std::ranges::stable_sort(
+      status.disks, {}, [&](const DiskStatus& disk) { return std::ranges::find(config.disks, disk.path); });
+  for (const std::string& path : paths.unclaimed) {
+    status.warnings.push_back(
+        fmt::format("{} is in the configuration but is not one of the pool's disks. Join it with `sxrfs "
+                    "add`, or delete its line",
+                    path));
+  }
+
+  Losses::List lost = pool.losses.list(exact);
+  const auto any_disk = [&](DiskState state) {
+    return std::ranges::count(status.disks, state, &DiskStatus::state) != 0;
+  };
+  if (lost.any()) {
+    status.state = PoolState::damaged;
+  } else if (repairs &&
+             (redundancy.repairable || any_disk(DiskState::stale) || any_disk(DiskState::rebuilding)) &&
+             (status.progress.error.empty() || !status.progress.job.empty())) {
+    status.state = PoolState::repairing;
+  } else if (!redundancy.whole || std::ranges::any_of(status.disks, [](const DiskStatus& disk) {
+               return disk.state != DiskState::online;
+             })) {
+    status.state = PoolState::degraded;
+  }
+  status.damaged = std::move(lost.ranges);
+  status.damaged_truncated = lost.truncated;
+  return status;
+}
+
+}  // namespace sxrfs::upkeep

@@ -1,0 +1,97 @@
+#include "fs/upkeep/scrub.hpp"
+
+#include "fs/store/mend.hpp"
+#include "fs/tree/audit.hpp"
+#include "fs/upkeep/rebuild.hpp"
+
+namespace sxrfs::upkeep {
+namespace {
+
+void scrub_labels_and_catalog(Machinery& pool) {
+  pool.store.writer().close_segment();
+  pool.tree.commit();
+  store::SegmentId last{};
+  pool.store.segments().for_each([&](const store::Segment& segment) { last = segment.id; });
+
+  auto healed = static_cast<std::uint64_t>(pool.disks->heal_labels());
+  catalog::Mirror& mirror = pool.catalog.mirror();
+  for (const catalog::FilePtr& file : mirror.files())
+    healed += catalog::heal_file(mirror, file, pool.jobs.pace());
+  if (healed != 0) pool.store.segments().count_loss();
+  pool.jobs.change_record([&](JobRecord& record) {
+    record.this_scrub = {0, mirror.stored_bytes() * pool.disks->view()->online_disks().size(), healed};
+    record.scrub_next = store::SegmentId{1};
+    record.scrub_last = last;
+  });
+}
+
+void scrub_segment(Machinery& pool, const store::Segment& segment) {
+  const store::NodeSet online = store::online_nodes(segment, *pool.disks->view());
+  store::Targets targets;
+  for (int node = 0; node < segment.code.n; ++node) {
+    // A node that is still marked as missed here is one for which the repair found no room.
+    if (store::has_node(online & ~segment.missed, node)) targets[node] = segment.disk(node);
+  }
+  store::MendReport report;
+  const bool done = store::mend(pool.store, segment.id, targets, report, pool.jobs.pace());
+  if (!done && pool.options.threads) pool.jobs.rest(std::chrono::milliseconds(10));
+  pool.jobs.change_record([&](JobRecord& record) {
+    record.this_scrub.bytes_checked += report.bytes_checked;
+    record.this_scrub.healed += report.shards_written;
+    if (done) record.scrub_next = store::SegmentId{static_cast<std::uint64_t>(segment.id) + 1};
+  });
+}
+
+void finish_scrub(Machinery& pool, bool check_catalog) {
+  std::vector<std::string> inconsistencies;
+  if (check_catalog) {
+    pool.tree.commit();
+    inconsistencies = tree::audit(pool.tree.parts(), pool.jobs.pace());
+  }
+  pool.jobs.change_record([&](JobRecord& record) {
+    // A check was asked for just now, so this step runs again.
+    if (record.checking != check_catalog) return;
+    record.last_scrub = std::exchange(record.this_scrub, {});
+    record.last_scrub.finished = tree::Time::now().seconds;
+    record.last_scrub.inconsistencies = inconsistencies;
+    record.scrubbing = record.checking = false;
+  });
+  pool.store.commit();
+}
+
+}  // namespace
+
+void start_scrub(Machinery& pool, bool check_catalog) {
+  pool.store.require_writable();
+  pool.jobs.sweep_soon();
+  pool.jobs.change_record([&](JobRecord& record) {
+    if (!std::exchange(record.scrubbing, true)) record.scrub_next = {};
+    record.checking = record.checking || check_catalog;
+  });
+  pool.tree.commit();
+}
+
+bool scrub_step(Machinery& pool) {
+  const JobRecord record = pool.jobs.record();
+  if (!record.scrubbing) return false;
+  const bool starting = record.scrub_next == store::SegmentId{};
+  std::optional<store::Segment> next;
+  std::uint64_t remaining =
+      starting ? pool.catalog.mirror().stored_bytes() * pool.disks->view()->online_disks().size() : 0;
+  pool.store.segments().for_each([&](const store::Segment& segment) {
+    if (!starting && (segment.id < record.scrub_next || segment.id > record.scrub_last)) return;
+    remaining += segment.stored;
+    if (!next && segment.stripes != 0) next = segment;
+  });
+  pool.jobs.announce("scrub", remaining);
+  if (starting) {
+    scrub_labels_and_catalog(pool);
+  } else if (!next) {
+    finish_scrub(pool, record.checking);
+  } else if (settle(pool, *next)) {
+    scrub_segment(pool, *next);
+  }
+  return true;
+}
+
+}  // namespace sxrfs::upkeep

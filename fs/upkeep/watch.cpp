@@ -1,0 +1,173 @@
+#include "fs/upkeep/watch.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+#include "fs/upkeep/report.hpp"
+
+namespace sxrfs::upkeep {
+
+void Watch::tick() {
+  try {
+    const auto view = pool_.disks->view();
+    for (const disk::Seat& seat : view->seats) {
+      if (seat.readable() && (seat.disk->sound() || seat.disk->idle())) seat.disk->probe();
+      const std::lock_guard lock(mutex_);
+      if (seat.online()) {
+        down_since_.erase(seat.member.number);
+      } else {
+        down_since_.emplace(seat.member.number, disk::Clock::now());
+      }
+    }
+    raise_events();
+    if (const std::unique_lock lock(pool_.membership_mutex, std::try_to_lock); lock) look(false);
+    if (pool_.disks->started() && pool_.disks->lacks_majority(false).empty()) pool_.disks->settle();
+  } catch (const std::exception& error) {
+    log_warning(error.what());
+  }
+}
+
+void Watch::look_now() {
+  pool_.store.ledger().measure();
+  // Answers to earlier looks may be out of date, but a look that hangs is not worth repeating.
+  std::erase_if(looks_, [](const auto& entry) { return entry.second.finished(); });
+  look(true);
+}
+
+// A disk that failed where it stands gets another chance, less and less often.
+bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool insist) {
+  const auto seat = std::ranges::find_if(
+      view.seats, [&](const disk::Seat& known) { return known.readable() && known.path() == path; });
+  if (seat == view.seats.end())
+    return !std::ranges::all_of(view.seats,
+                                [](const disk::Seat& known) { return known.disk && known.disk->sound(); });
+  if (seat->disk->sound() || !seat->disk->idle() || pool_.options.read_only) return false;
+  if (insist) return true;
+  if (seat->disk->health() == disk::Health::worn) return false;
+
+  constexpr std::chrono::minutes kLongestWait(10);
+  const auto now = disk::Clock::now();
+  Retry& retry = retries_[path];
+  if (now > retry.next + kLongestWait)
+    retry = {now + std::chrono::seconds(pool_.options.threads ? 2 : 0), std::chrono::seconds(2)};
+  if (now < retry.next) return false;
+  retry.wait = std::min<disk::Clock::duration>(2 * retry.wait, kLongestWait);
+  retry.next = now + retry.wait;
+  return true;
+}
+
+void Watch::look(bool insist) {
+  const auto view = pool_.disks->view();
+  for (const std::string& path : pool_.config().disks) {
+    if (!looks_.contains(path) && worth_a_look(path, *view, insist)) {
+      looks_.emplace(path, disk::Look(std::make_shared<disk::Disk>(path, pool_.disk_settings)));
+    }
+  }
+  const auto deadline = disk::Clock::now() + std::chrono::milliseconds(insist ? 10000 : 50);
+  std::erase_if(looks_, [&](const auto& entry) {
+    const disk::Sighting found = entry.second.result(deadline);
+    if (!entry.second.finished()) return false;
+    consider(found);
+    return true;
+  });
+}
+
+void Watch::consider(const disk::Sighting& found) {
+  note(found);
+  const auto view = pool_.disks->view();
+  const auto& identity = found.contents.identity;
+  const disk::Member* member = identity ? view->roster.find(identity->disk) : nullptr;
+  if (member == nullptr || !disk::objection(found, view->roster).empty()) return;
+  const disk::Seat& seat = *view->find(member->number);
+  if (seat.readable() && seat.path() != found.path())
+    return set_problem(found.path(), "it is a clone of " + seat.path());
+  if (seat.disk && (seat.disk->sound() || !seat.disk->idle())) return;
+
+  // The old attachment holds the lock.
+  if (seat.disk) seat.disk->fail(disk::Health::gone, seat.disk->reason());
+  try {
+    const disk::Sighting locked = disk::lock_and_look_again(found.disk);
+    note(locked);
+    if (locked.contents.identity != identity || !disk::objection(locked, view->roster).empty()) return;
+    pool_.disks->attach(locked);
+    log_info(found.path() + " is back");
+  } catch (const Error& error) {
+    set_problem(found.path(), error.what());
+  }
+}
+
+void Watch::note(const disk::Sighting& found) {
+  const auto view = pool_.disks->view();
+  const disk::Contents& contents = found.contents;
+  std::string problem = disk::objection(found, view->roster);
+  if (contents.label && contents.label->roster.pool == view->roster.pool && !pool_.disks->started() &&
+      contents.label->roster.epoch.number > view->roster.epoch.number) {
+    problem = "it holds a newer state than the disks that are mounted. Unmount and mount again";
+  } else if (problem.empty() && !contents.identity) {
+    problem = found.describe_absence();
+  } else if (problem.empty() && view->roster.find(contents.identity->disk) == nullptr) {
+    problem = "the disk there is no longer part of the pool";
+  }
+  set_problem(found.path(), problem);
+}
+
+void Watch::set_problem(const std::string& path, const std::string& problem) {
+  const std::lock_guard lock(mutex_);
+  problems_[path] = problem;
+}
+
+std::string Watch::problem_at(const std::string& path) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = problems_.find(path);
+  return found == problems_.end() ? "" : found->second;
+}
+
+std::optional<disk::Clock::duration> Watch::down_for(disk::DiskNumber number) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = down_since_.find(number);
+  if (found == down_since_.end()) return std::nullopt;
+  return disk::Clock::now() - found->second;
+}
+
+void Watch::raise(Event::Kind kind, const Status& status, const std::string& disk,
+                  const std::string& detail) {
+  kind == Event::Kind::repaired ? log_info(detail) : log_warning(detail);
+  if (pool_.options.on_event) pool_.options.on_event({kind, status.id, disk, detail, status.tolerates});
+}
+
+void Watch::raise_events() {
+  if (pool_.options.inspect) return;
+  const std::lock_guard lock(events_mutex_);
+  const std::uint64_t losses = pool_.store.segments().losses();
+  const Status status = report(pool_, false);
+  bool explained = false;
+  for (const DiskStatus& disk : status.disks) {
+    if (disk.state == DiskState::online || disk.state == DiskState::rebuilding) {
+      reported_down_.erase(disk.id);
+    } else if (reported_down_.insert(disk.id).second) {
+      raise(Event::Kind::degraded, status, disk.path,
+            fmt::format("the pool is degraded: {} is {}: {}", disk.path, name(disk.state), disk.reason));
+      explained = reported_degraded_ = true;
+    }
+  }
+  const bool found_bad_data = std::exchange(reported_losses_, losses) != losses;
+  if (!explained &&
+      (found_bad_data || (!reported_degraded_ && status.tolerates < status.code.n - status.code.k &&
+                          status.state != PoolState::healthy))) {
+    // One event stands for all that is found until the pool is healthy again.
+    if (!reported_degraded_ || !reported_down_.empty())
+      raise(Event::Kind::degraded, status, {},
+            "the pool is degraded: some of its redundancy is missing or bad");
+    reported_degraded_ = true;
+  }
+  const bool damaged = status.state == PoolState::damaged;
+  if (damaged && !reported_damage_)
+    raise(Event::Kind::damaged, status, {}, "some data cannot be read. `sxrfs status` lists it");
+  reported_damage_ = damaged;
+  reported_degraded_ = reported_degraded_ || damaged;
+  if (status.state == PoolState::healthy && std::exchange(reported_degraded_, false)) {
+    raise(Event::Kind::repaired, status, {}, "the pool is healthy again");
+  }
+}
+
+}  // namespace sxrfs::upkeep

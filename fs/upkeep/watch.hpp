@@ -1,0 +1,58 @@
+// Keeping an eye on the disks: noticing those that go, attaching those that return, and raising events.
+// None of this reaches the media of a healthy pool. Thread-safe.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "fs/disk/disk_set.hpp"
+#include "fs/upkeep/status.hpp"
+
+namespace sxrfs::upkeep {
+
+struct Machinery;
+
+class Watch {
+ public:
+  explicit Watch(Machinery& pool) : pool_(pool) {}
+
+  void tick();
+  // Waits for the answers, and retries even disks that have worn out their welcome. Needs membership_mutex.
+  void look_now();
+  void raise_events();
+
+  // Remembers why a path holds no usable disk.
+  void note(const disk::Sighting& found);
+  std::string problem_at(const std::string& path) const;
+  // Nothing while the disk is online.
+  std::optional<disk::Clock::duration> down_for(disk::DiskNumber number) const;
+
+ private:
+  struct Retry {
+    disk::Clock::time_point next;
+    disk::Clock::duration wait{};
+  };
+
+  void look(bool insist);
+  bool worth_a_look(const std::string& path, const disk::View& view, bool insist);
+  void consider(const disk::Sighting& found);
+  void set_problem(const std::string& path, const std::string& problem);
+  void raise(Event::Kind kind, const Status& status, const std::string& disk, const std::string& detail);
+
+  Machinery& pool_;
+  // Under membership_mutex:
+  std::map<std::string, disk::Look> looks_;
+  std::map<std::string, Retry> retries_;
+
+  std::mutex events_mutex_;  // Guards the next four.
+  std::set<std::string> reported_down_;
+  std::uint64_t reported_losses_ = 0;
+  bool reported_degraded_ = false;
+  bool reported_damage_ = false;
+
+  mutable std::mutex mutex_;  // Guards the rest.
+  std::map<std::string, std::string> problems_;
+  std::map<disk::DiskNumber, disk::Clock::time_point> down_since_;
+};
+
+}  // namespace sxrfs::upkeep
