@@ -1,0 +1,200 @@
+// Requests about one inode: its attributes, contents and xattrs.
+#include <fcntl.h>
+#include <linux/falloc.h>
+#include <sys/xattr.h>
+
+#include <algorithm>
+#include <cerrno>
+
+#include "fs/disk/error.hpp"
+#include "fs/fuse/request.hpp"
+
+namespace sxrfs::fuse {
+namespace {
+
+using tree::Tree;
+
+std::uint64_t position(off_t offset) {
+  if (offset < 0) throw Error(Fault::invalid, "a negative offset");
+  return static_cast<std::uint64_t>(offset);
+}
+
+void reply_attributes(fuse_req_t request, const Tree& tree, const tree::Attributes& attributes) {
+  const struct stat info = to_stat(tree, attributes);
+  fuse_reply_attr(request, &info, kCacheSeconds);
+}
+
+void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields, fuse_file_info*) {
+  answer(request, [&](Tree& tree) {
+    const auto asks = [&](int field) { return (fields & field) != 0; };
+    const auto time = [&](int now, timespec given) {
+      return asks(now) ? tree::Time::now()
+                       : tree::Time{given.tv_sec, static_cast<std::uint32_t>(given.tv_nsec)};
+    };
+    tree::AttributeChange change;
+    if (asks(FUSE_SET_ATTR_MODE)) change.mode = wanted->st_mode;
+    if (asks(FUSE_SET_ATTR_UID)) change.uid = wanted->st_uid;
+    if (asks(FUSE_SET_ATTR_GID)) change.gid = wanted->st_gid;
+    if (asks(FUSE_SET_ATTR_SIZE)) change.size = position(wanted->st_size);
+    if (asks(FUSE_SET_ATTR_ATIME)) change.atime = time(FUSE_SET_ATTR_ATIME_NOW, wanted->st_atim);
+    if (asks(FUSE_SET_ATTR_MTIME)) change.mtime = time(FUSE_SET_ATTR_MTIME_NOW, wanted->st_mtim);
+    reply_attributes(request, tree, tree.change(id_of(inode), change));
+  });
+}
+
+void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
+  answer(request, [&](Tree& tree) {
+    const bool only_reads = (opened->flags & O_ACCMODE) == O_RDONLY;
+    if (!only_reads) tree.require_writable();
+    // Access times are ours to keep, so a read that would set one must not be served from the page cache.
+    opened->keep_cache =
+        only_reads && (opened->flags & O_NOATIME) == 0 && tree.atime_due(id_of(inode)) ? 0 : 1;
+    fuse_reply_open(request, opened);
+  });
+}
+
+void on_read(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info* opened) {
+  answer(request, [&](Tree& tree) {
+    const Buffer buffer(size);
+    const bool quiet = (opened->flags & O_NOATIME) != 0;
+    const std::string_view got =
+        text_of(buffer.bytes().first(tree.read(id_of(inode), position(offset), buffer.bytes(), !quiet)));
+    fuse_reply_buf(request, got.data(), got.size());
+  });
+}
+
+void on_fallocate(fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
+                  fuse_file_info*) {
+  acknowledge(request, [&](Tree& tree) {
+    auto how = tree::Allocation::reserve;
+    const int action = mode & ~FALLOC_FL_KEEP_SIZE;
+    if (action == FALLOC_FL_PUNCH_HOLE) {
+      how = tree::Allocation::punch;
+    } else if (action == FALLOC_FL_ZERO_RANGE) {
+      how = tree::Allocation::zero;
+    } else if (action != 0) {
+      throw Error(Fault::unsupported, "unsupported fallocate mode");
+    }
+    tree.allocate(id_of(inode), how, position(offset), position(length), action != mode);
+  });
+}
+
+void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fuse_file_info*) {
+  answer(request, [&](Tree& tree) {
+    if (whence != SEEK_DATA && whence != SEEK_HOLE) throw Error(Fault::invalid, "unsupported seek");
+    const auto from = static_cast<std::uint64_t>(offset);
+    const auto hole = tree.seek(id_of(inode), from, tree::Seek::hole);
+    if (hole && *hole < tree.attributes(id_of(inode)).size) {
+      // Mapped pages over a hole may hold bytes that the kernel has not sent. Dropping them sends them.
+      fuse_lowlevel_notify_inval_inode(context_of(request).session, inode, static_cast<off_t>(*hole), 0);
+    }
+    const auto found =
+        tree.seek(id_of(inode), from, whence == SEEK_DATA ? tree::Seek::data : tree::Seek::hole);
+    found ? fuse_reply_lseek(request, static_cast<off_t>(*found)) : fuse_reply_err(request, ENXIO);
+  });
+}
+
+void on_sync(fuse_req_t request, fuse_ino_t, int, fuse_file_info*) {
+  acknowledge(request, [](Tree& tree) { tree.commit(); });
+}
+
+void on_statfs(fuse_req_t request, fuse_ino_t) {
+  answer(request, [&](Tree& tree) {
+    const tree::Space space = tree.space();
+    struct statvfs info{};
+    info.f_bsize = info.f_frsize = kPageBytes;
+    info.f_blocks = space.total / kPageBytes;
+    info.f_bfree = info.f_bavail = space.free / kPageBytes;
+    // Inodes have no limit of their own.
+    info.f_ffree = info.f_favail = info.f_bfree;
+    info.f_files = tree.inode_count() + info.f_ffree;
+    info.f_namemax = tree::kMaxNameBytes;
+    fuse_reply_statfs(request, &info);
+  });
+}
+
+void reply_xattr(fuse_req_t request, std::size_t room, const std::string& value) {
+  if (room != 0 && value.size() > room) throw Error(Fault::out_of_range, "the buffer is too small");
+  room == 0 ? fuse_reply_xattr(request, value.size()) : fuse_reply_buf(request, value.data(), value.size());
+}
+
+void on_getxattr(fuse_req_t request, fuse_ino_t inode, const char* name, size_t room) {
+  answer(request, [&](Tree& tree) {
+    // The kernel asks before every write, so absence must not cost an exception.
+    if (const auto value = tree.get_xattr(id_of(inode), name)) return reply_xattr(request, room, *value);
+    fuse_reply_err(request, ENODATA);
+  });
+}
+
+void on_listxattr(fuse_req_t request, fuse_ino_t inode, size_t room) {
+  answer(request, [&](Tree& tree) {
+    std::string names;
+    for (const std::string& name : tree.list_xattrs(id_of(inode))) {
+      if (!name.starts_with("trusted.") || fuse_req_ctx(request)->uid == 0)
+        names.append(name).push_back('\0');
+    }
+    reply_xattr(request, room, names);
+  });
+}
+
+bool root_or_in_group(fuse_req_t request, gid_t group) {
+  const fuse_ctx& caller = *fuse_req_ctx(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(static_cast<std::size_t>(std::max(fuse_req_getgroups(request, 0, nullptr), 0)));
+  return fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data()) == std::ssize(groups) &&
+         std::ranges::count(groups, group) != 0;
+}
+
+void on_setxattr(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, size_t size,
+                 int flags) {
+  acknowledge(request, [&](Tree& tree) {
+    auto mode = tree::XattrMode::set;
+    if ((flags & XATTR_CREATE) != 0) mode = tree::XattrMode::create;
+    if ((flags & XATTR_REPLACE) != 0) mode = tree::XattrMode::replace;
+    const tree::Attributes now = tree.attributes(id_of(inode));
+    tree.set_xattr(now.id, name, {value, size}, mode,
+                   (now.mode & S_ISGID) == 0 || root_or_in_group(request, now.gid));
+  });
+}
+
+}  // namespace
+
+void add_file_requests(fuse_lowlevel_ops& operations) {
+  operations.getattr = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
+    answer(request, [&](Tree& tree) { reply_attributes(request, tree, tree.attributes(id_of(inode))); });
+  };
+  operations.setattr = on_setattr;
+  operations.readlink = [](fuse_req_t request, fuse_ino_t inode) {
+    answer(request, [&](Tree& tree) { fuse_reply_readlink(request, tree.read_link(id_of(inode)).c_str()); });
+  };
+  operations.open = on_open;
+  operations.read = on_read;
+  operations.write = [](fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
+                        fuse_file_info*) {
+    answer(request, [&](Tree& tree) {
+      tree.write(id_of(inode), position(offset), bytes_of({bytes, size}));
+      fuse_reply_write(request, size);
+    });
+  };
+  operations.fallocate = on_fallocate;
+  operations.copy_file_range = [](fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info*,
+                                  fuse_ino_t to, off_t to_offset, fuse_file_info*, size_t length, int) {
+    answer(request, [&](Tree& tree) {
+      // The reply has 32 bits for the count. A round limit keeps the next call on a block's edge.
+      const std::uint64_t most = std::min<std::uint64_t>(length, 2 * kGiB - 4 * kMiB);
+      fuse_reply_write(request,
+                       tree.copy(id_of(from), position(from_offset), id_of(to), position(to_offset), most));
+    });
+  };
+  operations.lseek = on_lseek;
+  operations.fsync = operations.fsyncdir = on_sync;
+  operations.statfs = on_statfs;
+  operations.getxattr = on_getxattr;
+  operations.listxattr = on_listxattr;
+  operations.setxattr = on_setxattr;
+  operations.removexattr = [](fuse_req_t request, fuse_ino_t inode, const char* name) {
+    acknowledge(request, [&](Tree& tree) { tree.remove_xattr(id_of(inode), name); });
+  };
+}
+
+}  // namespace sxrfs::fuse

@@ -1,0 +1,144 @@
+// Requests about directories and names.
+#include <cerrno>
+#include <cstdio>
+
+#include "fs/disk/error.hpp"
+#include "fs/fuse/request.hpp"
+
+namespace sxrfs::fuse {
+namespace {
+
+using tree::Tree;
+
+// The kernel never forgets an entry whose reply it has discarded, so that hold ends here.
+void reply_entry(fuse_req_t request, Tree& tree, const tree::Attributes& attributes,
+                 const fuse_file_info* opened = nullptr) {
+  const fuse_entry_param entry = to_entry(tree, attributes);
+  const int result =
+      opened != nullptr ? fuse_reply_create(request, &entry, opened) : fuse_reply_entry(request, &entry);
+  if (result != 0) tree.forget(attributes.id, 1);
+}
+
+void make(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t device = 0,
+          const char* target = "", const fuse_file_info* opened = nullptr) {
+  answer(request, [&](Tree& tree) {
+    const fuse_ctx& caller = *fuse_req_ctx(request);
+    reply_entry(request, tree,
+                tree.make(id_of(parent), name, {mode, caller.umask, caller.uid, caller.gid, device, target}),
+                opened);
+  });
+}
+
+void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  answer(request, [&](Tree& tree) {
+    if (const auto found = tree.lookup(id_of(parent), name)) return reply_entry(request, tree, *found);
+    const fuse_entry_param absent{.entry_timeout = kCacheSeconds};
+    fuse_reply_entry(request, &absent);
+  });
+}
+
+void on_forget_multi(fuse_req_t request, size_t count, fuse_forget_data* forgets) {
+  for (const fuse_forget_data& forget : std::span(forgets, count)) {
+    context_of(request).tree.forget(id_of(forget.ino), forget.nlookup);
+  }
+  fuse_reply_none(request);
+}
+
+void on_rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
+               const char* new_name, unsigned flags) {
+  acknowledge(request, [&](Tree& tree) {
+    auto mode = tree::RenameMode::replace;
+    if (flags == RENAME_NOREPLACE) {
+      mode = tree::RenameMode::no_replace;
+    } else if (flags == RENAME_EXCHANGE) {
+      mode = tree::RenameMode::exchange;
+    } else if (flags != 0) {
+      throw Error(Fault::invalid, "unsupported rename flags");
+    }
+    tree.rename(id_of(parent), name, id_of(new_parent), new_name, mode);
+  });
+}
+
+// An entry with no attributes is listed all the same, and a later stat reports what is wrong with it.
+fuse_entry_param look_up_listed(Tree& tree, tree::InodeId directory, const tree::DirectoryEntry& listed,
+                                bool with_attributes) {
+  fuse_entry_param entry{};
+  entry.attr.st_ino = static_cast<ino_t>(listed.id);
+  entry.attr.st_mode = listed.type;
+  if (!with_attributes || listed.name == "." || listed.name == "..") return entry;
+  try {
+    const auto found = tree.lookup(directory, listed.name);
+    return found ? to_entry(tree, *found) : entry;
+  } catch (const Error&) {
+    return entry;
+  }
+}
+
+template <bool kWithAttributes>
+void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, fuse_file_info*) {
+  answer(request, [&](Tree& tree) {
+    constexpr std::size_t kShortestEntry = kWithAttributes ? 160 : 32;
+    const auto add = [&](char* at, std::size_t room, const tree::DirectoryEntry& listed,
+                         const fuse_entry_param& entry) {
+      const auto cookie = static_cast<off_t>(listed.cookie);
+      return kWithAttributes ? fuse_add_direntry_plus(request, at, room, listed.name.c_str(), &entry, cookie)
+                             : fuse_add_direntry(request, at, room, listed.name.c_str(), &entry.attr, cookie);
+    };
+    std::string reply(size, '\0');
+    std::vector<tree::InodeId> held;
+    std::size_t used = 0;
+    for (const auto& listed :
+         tree.list(id_of(directory), static_cast<std::uint64_t>(offset), size / kShortestEntry + 1)) {
+      if (add(nullptr, 0, listed, {}) > size - used) break;
+      const fuse_entry_param entry = look_up_listed(tree, id_of(directory), listed, kWithAttributes);
+      if (entry.ino != 0) held.push_back(id_of(entry.ino));
+      used += add(&reply[used], size - used, listed, entry);
+    }
+    if (fuse_reply_buf(request, reply.data(), used) == 0) return;
+    for (const tree::InodeId id : held) tree.forget(id, 1);
+  });
+}
+
+}  // namespace
+
+void add_name_requests(fuse_lowlevel_ops& operations) {
+  operations.lookup = on_lookup;
+  operations.forget_multi = on_forget_multi;
+  operations.forget = [](fuse_req_t request, fuse_ino_t inode, uint64_t count) {
+    fuse_forget_data one{inode, count};
+    on_forget_multi(request, 1, &one);
+  };
+  operations.mknod = [](fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t device) {
+    make(request, parent, name, mode, device);
+  };
+  operations.mkdir = [](fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode) {
+    make(request, parent, name, S_IFDIR | mode);
+  };
+  operations.symlink = [](fuse_req_t request, const char* target, fuse_ino_t parent, const char* name) {
+    make(request, parent, name, S_IFLNK | ACCESSPERMS, 0, target);
+  };
+  operations.create = [](fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode,
+                         fuse_file_info* opened) {
+    opened->keep_cache = 1;
+    make(request, parent, name, S_IFREG | mode, 0, "", opened);
+  };
+  operations.link = [](fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char* name) {
+    answer(request,
+           [&](Tree& tree) { reply_entry(request, tree, tree.link(id_of(inode), id_of(parent), name)); });
+  };
+  operations.unlink = [](fuse_req_t request, fuse_ino_t parent, const char* name) {
+    acknowledge(request, [&](Tree& tree) { tree.unlink(id_of(parent), name); });
+  };
+  operations.rmdir = [](fuse_req_t request, fuse_ino_t parent, const char* name) {
+    acknowledge(request, [&](Tree& tree) { tree.remove_directory(id_of(parent), name); });
+  };
+  operations.rename = on_rename;
+  // This has the kernel open directories by itself, and cache their listings.
+  operations.opendir = [](fuse_req_t request, fuse_ino_t, fuse_file_info*) {
+    fuse_reply_err(request, ENOSYS);
+  };
+  operations.readdir = on_readdir<false>;
+  operations.readdirplus = on_readdir<true>;
+}
+
+}  // namespace sxrfs::fuse

@@ -1,0 +1,75 @@
+#include "fs/fuse/request.hpp"
+
+#include <atomic>
+#include <cerrno>
+#include <ctime>
+
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::fuse {
+namespace {
+
+int errno_of(Fault fault) {
+  switch (fault) {
+      // clang-format off
+    case Fault::read_only:      return EROFS;
+    case Fault::no_space:       return ENOSPC;
+    case Fault::not_found:      return ENOENT;
+    case Fault::exists:         return EEXIST;
+    case Fault::not_directory:  return ENOTDIR;
+    case Fault::is_directory:   return EISDIR;
+    case Fault::not_empty:      return ENOTEMPTY;
+    case Fault::name_too_long:  return ENAMETOOLONG;
+    case Fault::invalid:        return EINVAL;
+    case Fault::not_permitted:  return EPERM;
+    case Fault::access:         return EACCES;
+    case Fault::stale:          return ESTALE;
+    case Fault::too_many_links: return EMLINK;
+    case Fault::file_too_big:   return EFBIG;
+    case Fault::no_attribute:   return ENODATA;
+    case Fault::out_of_range:   return ERANGE;
+    case Fault::unsupported:    return EOPNOTSUPP;
+    default:                    return EIO;
+      // clang-format on
+  }
+}
+
+timespec to_timespec(tree::Time time) { return {time.seconds, time.nanoseconds}; }
+
+}  // namespace
+
+void reply_failure(fuse_req_t request, const std::exception& error) {
+  const auto* known = dynamic_cast<const Error*>(&error);
+  const int code = known != nullptr ? errno_of(known->fault()) : EIO;
+  // A program that retries must not flood the log.
+  static std::atomic<std::time_t> last_logged{0};
+  if (const std::time_t now = std::time(nullptr); code == EIO && last_logged.exchange(now) != now) {
+    log_error(std::string(error.what()) + ". See `sxrfs status`");
+  }
+  fuse_reply_err(request, code);
+}
+
+struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes) {
+  struct stat info{};
+  info.st_ino = static_cast<ino_t>(attributes.id);
+  info.st_mode = attributes.mode;
+  info.st_nlink = attributes.links;
+  info.st_uid = attributes.uid;
+  info.st_gid = attributes.gid;
+  info.st_rdev = attributes.device;
+  info.st_size = static_cast<off_t>(attributes.size);
+  info.st_blksize = static_cast<blksize_t>(S_ISREG(attributes.mode) ? tree.block_bytes() : kPageBytes);
+  info.st_blocks = static_cast<blkcnt_t>(round_up(attributes.used, 512) / 512);
+  info.st_atim = to_timespec(attributes.atime);
+  info.st_mtim = to_timespec(attributes.mtime);
+  info.st_ctim = to_timespec(attributes.ctime);
+  return info;
+}
+
+// Ids are never reused, so the generation can stay 0.
+fuse_entry_param to_entry(const tree::Tree& tree, const tree::Attributes& attributes) {
+  return {static_cast<fuse_ino_t>(attributes.id), 0, to_stat(tree, attributes), kCacheSeconds, kCacheSeconds};
+}
+
+}  // namespace sxrfs::fuse

@@ -1,0 +1,51 @@
+// What the request handlers share. This is the one place where errors become errno.
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include <exception>
+
+#include "fs/disk/bytes.hpp"
+#include "fs/tree/tree.hpp"
+
+namespace sxrfs::fuse {
+
+// Nothing changes the tree but the kernel's own requests, so it may keep what it has learnt.
+inline constexpr double kCacheSeconds = 86400;
+
+struct Context {
+  tree::Tree& tree;
+  fuse_session* session = nullptr;
+};
+
+inline Context& context_of(fuse_req_t request) { return *static_cast<Context*>(fuse_req_userdata(request)); }
+inline tree::InodeId id_of(fuse_ino_t inode) { return tree::InodeId{inode}; }
+
+void reply_failure(fuse_req_t request, const std::exception& error);
+
+// `handle` replies as its last act, or throws.
+template <class Handler>
+void answer(fuse_req_t request, const Handler& handle) {
+  try {
+    handle(context_of(request).tree);
+  } catch (const std::exception& error) {
+    reply_failure(request, error);
+  }
+}
+
+// For a request whose only answer is that it worked.
+template <class Handler>
+void acknowledge(fuse_req_t request, const Handler& handle) {
+  answer(request, [&](tree::Tree& tree) {
+    handle(tree);
+    fuse_reply_err(request, 0);
+  });
+}
+
+struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes);
+fuse_entry_param to_entry(const tree::Tree& tree, const tree::Attributes& attributes);
+
+void add_name_requests(fuse_lowlevel_ops& operations);
+void add_file_requests(fuse_lowlevel_ops& operations);
+
+}  // namespace sxrfs::fuse
