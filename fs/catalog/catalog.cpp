@@ -87,6 +87,8 @@ struct Catalog::Database {
   rocksdb::Options options;
   std::unique_ptr<rocksdb::DB> db;
 
+  // A new pool's catalog is empty until it is first opened.
+  bool unborn() const { return !db && options.create_if_missing; }
   rocksdb::DB& opened() const {
     if (!db) throw Error(Fault::io, "the catalog is not open");
     return *db;
@@ -138,9 +140,11 @@ void Catalog::open(bool writable) {
                                : rocksdb::DB::OpenForReadOnly(database_->options, "/catalog", &db);
   require_ok(status, "open");
   database_->db.reset(db);
+  database_->options.create_if_missing = false;
 }
 
 std::optional<std::string> Catalog::get_stored(const std::string& key, const rocksdb::Snapshot* snapshot) {
+  if (database_->unborn()) return std::nullopt;
   std::string value;
   const auto status = database_->opened().Get(read_options(snapshot), key, &value);
   if (status.IsNotFound()) return std::nullopt;
@@ -150,6 +154,7 @@ std::optional<std::string> Catalog::get_stored(const std::string& key, const roc
 
 bool Catalog::scan_stored(const std::string& from, const std::string& to, const Overlay::Layer& changes,
                           const Visitor& visit, const rocksdb::Snapshot* snapshot) {
+  if (database_->unborn()) return true;
   const rocksdb::Slice bound(to);
   rocksdb::ReadOptions options = read_options(snapshot);
   options.iterate_upper_bound = &bound;

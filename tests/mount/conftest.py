@@ -1,0 +1,95 @@
+"""Fixtures for tests on real mounts. SXRFS names the program; the default is build/sxrfs."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from harness import Pool, cannot_run
+
+DEFAULT_TIME_LIMIT = 120
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "time_limit(seconds): how long the test may take")
+    config.addinivalue_line("markers", "heavy: too large to repeat under the sanitizers")
+    config.addinivalue_line("markers", "long: full scale, run only by tests/run.sh --long")
+
+
+@pytest.fixture
+def cleanup():
+    """Undoes what a test has set up, last first."""
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def scratch(cleanup):
+    """An empty folder that other users may enter."""
+    if os.geteuid() != 0 or not os.path.exists("/dev/fuse"):
+        cannot_run("mount tests need root and /dev/fuse")
+    folder = Path(tempfile.mkdtemp(prefix="sxrfs-test-")).resolve()
+    folder.chmod(0o755)
+    cleanup.callback(subprocess.run, ["rm", "-rf", "--one-file-system", folder], check=True)
+    return folder
+
+
+@pytest.fixture
+def pools(request, scratch, cleanup):
+    """The pools of this test. At the time limit their daemons are killed, which frees whatever waits on them."""
+    made = []
+    marker = request.node.get_closest_marker("time_limit")
+    seconds = marker.args[0] if marker else DEFAULT_TIME_LIMIT
+    with Pool.watchdog(made, seconds):
+        def interrupt(*_):
+            pytest.fail(f"the test took over {seconds} s")
+
+        signal.signal(signal.SIGALRM, interrupt)
+        signal.alarm(seconds + 1)
+        yield made
+        signal.alarm(0)
+
+
+@pytest.fixture
+def make_pool(scratch, cleanup, pools):
+    """make_pool("msr 6 3 4", disks=6 or [paths], key=value for the configuration) gives an unmounted Pool."""
+    numbers = itertools.count()
+
+    def make(code="msr 6 3 4", disks=None, create=True, **settings):
+        pool = Pool(scratch / f"pool{next(numbers)}", code, disks)
+        pools.append(pool)
+        cleanup.callback(pool.finish)
+        if create:
+            pool.create(**settings)
+        return pool
+
+    return make
+
+
+@pytest.fixture
+def make_drive(scratch, cleanup):
+    """make_drive(mebibytes, "tmpfs", "ext4", "xfs"...) mounts a new filesystem and gives its mount point."""
+    numbers = itertools.count()
+
+    def make(mebibytes, kind="tmpfs", at=None):
+        point = at or scratch / f"drive{next(numbers)}"
+        point.mkdir(exist_ok=True)
+        if kind == "tmpfs":
+            subprocess.run(["mount", "-t", "tmpfs", "-o", f"size={mebibytes}M", "tmpfs", point], check=True)
+        else:
+            if not shutil.which(f"mkfs.{kind}"):
+                cannot_run(f"mkfs.{kind} is not installed")
+            image = scratch / f"image{next(numbers)}"
+            with open(image, "wb") as file:
+                file.truncate(mebibytes << 20)
+            subprocess.run([f"mkfs.{kind}", "-q", image], check=True, capture_output=True)
+            subprocess.run(["mount", "-o", "loop", image, point], check=True)
+        cleanup.callback(subprocess.run, ["umount", "-l", point], capture_output=True)
+        return point
+
+    return make
