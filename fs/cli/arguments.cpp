@@ -81,12 +81,10 @@ class Grammar {
     return command_->add_option(name, value, help)->type_name("")->required();
   }
 
-  CLI::Option* flag(const char* name, bool& value, const char* help) {
-    return command_->add_flag(name, value, help);
-  }
+  void flag(const char* name, bool& value, const char* help) { command_->add_flag(name, value, help); }
 
-  CLI::Option* option(const char* name, const char* type, const char* help,
-                      const std::function<void(const std::string&)>& take) {
+  void option(const char* name, const char* type, const char* help,
+              const std::function<void(const std::string&)>& take) {
     const auto checked = [name, take](const std::string& text) {
       try {
         take(text);
@@ -94,11 +92,11 @@ class Grammar {
         throw config::Error(fmt::format("{}: {}", name, error.what()));
       }
     };
-    return command_->add_option_function<std::string>(name, checked, help)->type_name(type);
+    command_->add_option_function<std::string>(name, checked, help)->type_name(type);
   }
 
-  CLI::Option* count(const char* name, const char* type, std::optional<int>& value, const char* help) {
-    return option(name, type, help, [&value](const std::string& text) { value = config::parse_count(text); });
+  void count(const char* name, const char* type, std::optional<int>& value, const char* help) {
+    option(name, type, help, [&value](const std::string& text) { value = config::parse_count(text); });
   }
 
   void conf() { word("CONF", arguments_.pool, "The pool's configuration file"); }
@@ -114,9 +112,9 @@ class Grammar {
     option("--code", "NAME", "msr, mbr, mds or rbt",
            [&choice](const std::string& text) { choice.kind = config::parse_kind(text); });
     count("-n", "N", choice.n, "Disks that each stripe is spread over");
-    CLI::Option* k = count("-k", "K", choice.k, "Disks that suffice to read");
+    count("-k", "K", choice.k, "Disks that suffice to read");
     count("-d", "D", choice.d, "Disks that help to rebuild one");
-    count("--tolerate", "FAILURES", choice.tolerate, "Disks that may fail, in place of -k")->excludes(k);
+    count("--tolerate", "FAILURES", choice.tolerate, "Disks that may fail, in place of -k");
   }
 
   void add_setup_commands() {
@@ -155,8 +153,8 @@ class Grammar {
 
     command("status", run_status, "Show a pool's health and what to do next", "sxrfs status /srv/tank");
     pool();
-    CLI::Option* json = flag("--json", arguments_.json, "Print JSON");
-    flag("--prometheus", arguments_.prometheus, "Print Prometheus metrics")->excludes(json);
+    flag("--json", arguments_.json, "Print JSON");
+    flag("--prometheus", arguments_.prometheus, "Print Prometheus metrics");
   }
 
   void add_job_commands() {

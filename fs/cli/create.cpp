@@ -88,7 +88,7 @@ upkeep::Created create_from_conf(const Arguments& arguments, config::Config& con
   });
 }
 
-// The roomiest mds code that survives as many failures, or failing a gain there, two.
+// Names the roomiest mds code that survives three failures, or else two. It never goes from two down to one.
 void suggest_more_space(const config::Config& config, const upkeep::Created& created) {
   const Disks disks = measure_directories(config.disks);
   const Prospect chosen = assess(created.code, disks);
@@ -96,7 +96,8 @@ void suggest_more_space(const config::Config& config, const upkeep::Created& cre
   for (const int failures : {std::min(chosen.tolerates(), 3), std::min(chosen.tolerates(), 2)}) {
     const Prospect* best = &chosen;
     for (const Prospect& other : others) {
-      if (other.tolerates() >= failures && other.usable_share > best->usable_share) best = &other;
+      const bool suits = other.code.kind == codec::Kind::mds && other.tolerates() >= failures;
+      if (suits && other.usable_share > best->usable_share) best = &other;
     }
     if (best->usable_share <= chosen.usable_share * 1.05) continue;
     const codec::Params& code = best->code;

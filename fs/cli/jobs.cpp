@@ -150,6 +150,8 @@ Exit run_job(const Arguments& arguments, control::Request request) {
 }  // namespace
 
 Exit run_status(const Arguments& arguments) {
+  if (arguments.json && arguments.prometheus)
+    throw Error(Fault::usage, "give --json or --prometheus, not both");
   const Target target = target_of_pool(arguments.pool);
   const Reached reached =
       reach(target, {.read_only = true, .inspect = true}, {Phase::mounted, Phase::working, Phase::reading});

@@ -53,9 +53,8 @@ std::string usable_mount_point(const std::string& typed, const config::Config& c
   return mount_point;
 }
 
-void warn_of_state(const control::Report& report, bool wants_to_write) {
+void warn_of_state(const control::Report& report) {
   const upkeep::Status& status = report.status;
-  if (wants_to_write && !status.writable) log_warning("the mount is read-only: " + status.read_only_reason);
   for (const std::string& warning : status.warnings) log_warning(warning);
   if (status.state == upkeep::PoolState::healthy) return;
   log_warning(fmt::format("the pool is {}. {}", control::describe_state(status), control::next_step(report)));
@@ -111,7 +110,7 @@ Exit run_mount(const Arguments& arguments) {
   }
   OpenPool& open = *reached.here;
   catch_interrupts();
-  warn_of_state({open.pool().status(), config.path, options.mount_point}, !settings.pool.read_only);
+  warn_of_state({open.pool().status(), config.path, options.mount_point});
   if (settings.pool.read_only) options.flags.emplace_back("ro");
 
   serve_until_unmounted(open, options, daemon);

@@ -78,6 +78,21 @@ std::vector<codec::Params> usual_codes(Kind kind, int n) {
   return codes;
 }
 
+// By failures survived. A narrower code can only gain while the next wider one leaves room unused.
+std::map<int, Prospect> roomiest_narrower(Kind kind, int widest, const Disks& disks) {
+  std::map<int, Prospect> roomiest;
+  for (int n = widest;
+       n > 2 && store::bytes_per_node(disks.rooms, n) < disks.bytes() / 100 * 99 / static_cast<unsigned>(n);
+       --n) {
+    for (const codec::Params& code : usual_codes(kind, n - 1)) {
+      const Prospect prospect = assess(code, disks);
+      Prospect& best = roomiest.try_emplace(prospect.tolerates(), prospect).first->second;
+      if (prospect.usable_share > best.usable_share * 1.01) best = prospect;
+    }
+  }
+  return roomiest;
+}
+
 }  // namespace
 
 int Disks::count() const {
@@ -141,25 +156,22 @@ Prospect assess(const codec::Params& code, const Disks& disks) {
 }
 
 std::vector<Prospect> prospects(const Disks& disks, bool all) {
-  const int count = disks.count();
-  const int most_nodes = config::resolve({Kind::mds}, count).n;
   std::vector<Prospect> result;
   for (const Kind kind : {Kind::msr, Kind::mbr, Kind::mds, Kind::rbt}) {
-    std::map<int, double> best_share;  // By failures survived, among the wider codes.
-    for (int n = most_nodes; n >= 2; --n) {
-      const bool widest = best_share.empty();
-      // Narrower codes only gain where the wider ones leave room unused.
-      if (!widest &&
-          store::bytes_per_node(disks.rooms, n + 1) * static_cast<unsigned>(n + 1) > disks.bytes() / 100 * 99)
-        break;
-      std::vector<codec::Params> codes = widest && all ? codec::valid_params(kind, n) : usual_codes(kind, n);
-      std::ranges::reverse(codes);
-      for (const codec::Params& code : codes) {
-        const Prospect prospect = assess(code, disks);
-        double& best = best_share[prospect.tolerates()];
-        if (widest || prospect.usable_share > best * 1.01) result.push_back(prospect);
-        best = std::max(best, prospect.usable_share);
-      }
+    int widest = config::resolve({Kind::mds}, disks.count()).n;
+    while (widest > 2 && codec::valid_params(kind, widest).empty()) --widest;
+    std::vector<codec::Params> codes = all ? codec::valid_params(kind, widest) : usual_codes(kind, widest);
+    std::ranges::reverse(codes);
+    std::vector<Prospect> wide;
+    wide.reserve(codes.size());
+    for (const codec::Params& code : codes) wide.push_back(assess(code, disks));
+    result.insert(result.end(), wide.begin(), wide.end());
+    for (const auto& by_failures : roomiest_narrower(kind, widest, disks)) {
+      const Prospect& narrow = by_failures.second;
+      const auto beats_it = [&](const Prospect& other) {
+        return other.tolerates() >= narrow.tolerates() && other.usable_share * 1.01 > narrow.usable_share;
+      };
+      if (std::ranges::none_of(wide, beats_it)) result.push_back(narrow);
     }
   }
   return result;

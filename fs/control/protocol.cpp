@@ -70,7 +70,7 @@ void fields(auto& field, Reply& reply) {
 // Enumerations travel by name.
 
 using codec::name;
-using control::name;
+using upkeep::name;
 
 std::string_view name(Command command) {
   constexpr std::array kNames{"status", "progress", "repair", "replace",    "add",

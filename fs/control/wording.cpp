@@ -9,16 +9,6 @@
 
 namespace sxrfs::control {
 
-std::string_view name(upkeep::PoolState state) {
-  constexpr std::array kNames{"healthy", "degraded", "repairing", "damaged"};
-  return kNames.at(static_cast<std::size_t>(state));
-}
-
-std::string_view name(upkeep::DiskState state) {
-  constexpr std::array kNames{"online", "missing", "stale", "rebuilding", "failed"};
-  return kNames.at(static_cast<std::size_t>(state));
-}
-
 std::string_view name(upkeep::Event::Kind kind) {
   constexpr std::array kNames{"degraded", "repaired", "damaged"};
   return kNames.at(static_cast<std::size_t>(kind));

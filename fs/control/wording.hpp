@@ -10,8 +10,6 @@
 
 namespace sxrfs::control {
 
-std::string_view name(upkeep::PoolState state);
-std::string_view name(upkeep::DiskState state);
 std::string_view name(upkeep::Event::Kind kind);
 
 // Such as "512 B" or "1.50 GiB".
