@@ -1,6 +1,8 @@
 // What z means: an algebra combines sequences and solves systems, and so runs any Program.
 #pragma once
 
+#include <algorithm>
+#include <cstring>
 #include <span>
 
 #include "codec/code.hpp"
@@ -14,24 +16,48 @@ struct Job;
 struct Buffers {
   std::span<const Input> inputs;
   std::span<const Output> outputs;
+
+  Input operator[](std::size_t sequence) const {
+    return sequence < inputs.size() ? inputs[sequence] : Input(outputs[sequence - inputs.size()]);
+  }
 };
+
+// Fills `target` from `source`, and with zeros where that runs out.
+inline void copy_padded(Input source, Output target) {
+  const std::size_t bytes = std::min(source.size(), target.size());
+  if (target.data() != source.data()) std::copy_n(source.begin(), bytes, target.begin());
+  if (bytes < target.size()) std::memset(&target[bytes], 0, target.size() - bytes);
+}
 
 // Stateless and shared by all threads.
 class Algebra {
  public:
+  enum class Lengths : std::uint8_t {
+    shifted,  // Shifts carry a sequence past L symbols.
+    fixed,
+    cyclic,  // Fixed, but one symbol is parity and L must meet the paper's condition on its divisors.
+  };
+
+  explicit Algebra(Lengths lengths) : lengths_(lengths) {}
   virtual ~Algebra() = default;
 
+  bool is_cyclic() const { return lengths_ == Lengths::cyclic; }
   // The symbols in a coded sequence, and in a sequence of the message.
-  virtual std::size_t coded_length(std::size_t length, int /*overhang*/) const { return length; }
-  virtual std::size_t message_length(std::size_t length) const { return length; }
-  // The least L that works for n nodes and puts `symbols` in each sequence of the message.
-  virtual std::size_t length_for(std::size_t symbols, int /*n*/) const { return symbols; }
+  std::size_t coded_length(std::size_t length, int overhang) const {
+    return lengths_ == Lengths::shifted ? length + overhang : length;
+  }
+  std::size_t message_length(std::size_t length) const { return is_cyclic() ? length - 1 : length; }
 
   // Does the part of the work that depends on the program alone.
   virtual void prepare(Job& job) const = 0;
   virtual void run(const Job& job, Shape shape, Buffers buffers, Workspace::State& state) const = 0;
+
+ private:
+  Lengths lengths_;
 };
 
 const Algebra& shift_xor_algebra();
+const Algebra& field_algebra();
+const Algebra& cyclic_algebra();
 
 }  // namespace sxrfs::codec

@@ -13,8 +13,10 @@
 namespace sxrfs::codec {
 namespace {
 
-void require(bool holds, const char* message) {
-  if (!holds) throw std::invalid_argument(message);
+[[noreturn]] void refuse(const char* message) { throw std::invalid_argument(message); }
+
+inline void require(bool holds, const char* message) {
+  if (!holds) refuse(message);
 }
 
 // Low nodes have the smallest shifts, and under the systematic codes they hold the message itself.
@@ -40,7 +42,8 @@ std::unique_ptr<const Scheme> make_scheme(const Params& params) {
 }
 
 const Algebra& algebra_of(Kind kind) {
-  require(offered_in_pools(kind), "this code has no algebra");
+  if (kind == Kind::gf_msr || kind == Kind::gf_mbr) return field_algebra();
+  if (kind == Kind::cyclic_msr || kind == Kind::cyclic_mbr) return cyclic_algebra();
   return shift_xor_algebra();
 }
 
@@ -72,7 +75,7 @@ class SchemeCode final : public Code {
   }
 
   void encode(Shape shape, Input message, std::span<const Output> sequences, Workspace& work) const override {
-    const Job& job = job_for(work, Task::encode, {params_}, [&](Job& fresh) {
+    const Job& job = ready(work.state().encode, {params_}, [&](Job& fresh) {
       for (int i = 0; i < message_sequences(); ++i) fresh.program.declare_input(0);
       for (int node = 0; node < params_.n; ++node) declare_shard(fresh.program, node);
       scheme_->encode(fresh.program);
@@ -91,7 +94,7 @@ class SchemeCode final : public Code {
   void decode(const DecodePlan& plan, Shape shape, std::span<const Input> sequences, Output message,
               Workspace& work) const override {
     require(is_set_of(plan.nodes, params_.k), "the decode plan is not one of this code's");
-    const Job& job = job_for(work, Task::decode, {params_, plan.nodes}, [&](Job& fresh) {
+    const Job& job = ready(work.state().decode, {params_, plan.nodes}, [&](Job& fresh) {
       fresh.reads = list(plan.nodes, [&](SequenceId id) { return scheme_->decode_reads(plan.nodes, id); });
       for (const SequenceId id : fresh.reads) fresh.program.declare_input(scheme_->overhang(id));
       for (int i = 0; i < message_sequences(); ++i) fresh.program.declare_output(0);
@@ -116,16 +119,18 @@ class SchemeCode final : public Code {
   }
 
   std::size_t sent_bytes(const RepairPlan& plan, Shape shape, int helper) const override {
-    check_repair(plan, shape);
+    shapes_.check(shape);
+    check_repair(plan);
     check_helper(plan, helper);
     return coded_bytes(shape, scheme_->sent_overhang(plan.lost, helper));
   }
 
   void help(const RepairPlan& plan, Shape shape, int helper, std::span<const Input> sequences, Output sent,
             Workspace& work) const override {
-    check_repair(plan, shape);
     check_helper(plan, helper);
-    const Job& job = job_for(work, Task::help, {params_, plan.helpers, plan.lost, helper}, [&](Job& fresh) {
+    Job& slot = work.state().help.at(falling_rank(plan.helpers, helper));
+    const Job& job = ready(slot, {params_, plan.helpers, plan.lost, helper}, [&](Job& fresh) {
+      check_repair(plan);
       for (const SequenceId id : repair_reads(plan.lost, NodeSet{1} << helper)) {
         fresh.program.declare_input(scheme_->overhang(id));
       }
@@ -137,8 +142,8 @@ class SchemeCode final : public Code {
 
   void regenerate(const RepairPlan& plan, Shape shape, std::span<const Input> sent,
                   std::span<const Output> shard, Workspace& work) const override {
-    check_repair(plan, shape);
-    const Job& job = job_for(work, Task::regenerate, {params_, plan.helpers, plan.lost}, [&](Job& fresh) {
+    const Job& job = ready(work.state().regenerate, {params_, plan.helpers, plan.lost}, [&](Job& fresh) {
+      check_repair(plan);
       for (int node = 0; node < params_.n; ++node) {
         if (contains(plan.helpers, node))
           fresh.program.declare_input(scheme_->sent_overhang(plan.lost, node));
@@ -182,10 +187,9 @@ class SchemeCode final : public Code {
   }
 
   template <class Write>
-  const Job& job_for(Workspace& work, Task task, const Job::Key& key, Write write) const {
-    Job& job = work.state().job(task);
+  const Job& ready(Job& job, const Job::Key& key, Write write) const {
     if (job.key == key) return job;
-    job.key = {};  // A half-written job must not be found again if memory runs out.
+    job.key = {};  // A half-written job must not be found again if writing it throws.
     job.program.clear();
     write(job);
     algebra_.prepare(job);
@@ -204,8 +208,7 @@ class SchemeCode final : public Code {
     }
   }
 
-  void check_repair(const RepairPlan& plan, Shape shape) const {
-    shapes_.check(shape);
+  void check_repair(const RepairPlan& plan) const {
     require(is_node(plan.lost) && is_set_of(plan.helpers, params_.d) && !contains(plan.helpers, plan.lost),
             "the repair plan is not one of this code's");
   }
@@ -233,6 +236,7 @@ class SchemeCode final : public Code {
   }
 
   void run_whole(const Job& job, Shape shape, Buffers buffers, Workspace& work) const {
+    shapes_.check(shape);
     check_inputs(job.program, shape, buffers.inputs);
     check_outputs(job.program, shape, buffers.outputs, false);
     algebra_.run(job, shape, buffers, work.state());

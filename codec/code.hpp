@@ -3,6 +3,9 @@
 // A symbol is a few bytes and a sequence is a row of symbols. A message is B sequences of L symbols. Each
 // node stores a shard of alpha coded sequences, its columns. The codec says what to read and the caller
 // reads it. Buffers need no alignment and no margins, and nothing outside a span is read or written.
+//
+// Results must not overlap their sources, with one exception. Under mds and rbt, a sequence that would only
+// be copied may be given where it already belongs, and then costs nothing.
 #pragma once
 
 #include <array>

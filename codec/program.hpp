@@ -77,7 +77,8 @@ class Program {
   // Adds z^power * sequence to the equation that is being written.
   void add(int sequence, int power) { terms_.push_back({sequence, power}); }
 
-  // `power(e, j)` gives the matrix, whose rows must fall, and `write_terms(e)` calls add() for equation e.
+  // `power(e, j)` gives the matrix, whose rows must fall, and `write_terms(e)` calls add() for equation e,
+  // the same number of times for each.
   template <class Power, class WriteTerms>
   void solve(const Ints& unknowns, Power power, WriteTerms write_terms) {
     if (unknowns.size() == 0) return;

@@ -24,16 +24,33 @@ int earliest_start(const Program& program, const Program::System& system, const 
   return start;
 }
 
+bool fans_out_from(const Program& program, const Program::System& before, const Program::System& system) {
+  const auto first = program.terms(before, 0);
+  const auto second = program.terms(system, 0);
+  const auto is_plain = [&](const Program::System& s) { return s.size == 1 && program.power(s, 0, 0) == 0; };
+  if (!is_plain(before) || !is_plain(system) || first.size() != second.size()) return false;
+  for (int i = 0; i < std::ssize(first); ++i) {
+    if (first[i].sequence >= program.inputs()) return false;
+    if (second[i].sequence != first[i].sequence || second[i].power != first[i].power + i) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 void Schedule::build(const Program& program) {
   accesses.clear();
+  steps.clear();
   lifetimes.assign(program.sequences(), {});
   const auto touch = [&](int sequence, int lag) {
     accesses.push_back({sequence, lag});
     lifetimes[sequence].last_read = std::max(lifetimes[sequence].last_read, lag);
   };
   for (const Program::System& system : program.systems()) {
+    const int sources = static_cast<int>(program.terms(system, 0).size()) + system.size - 1;
+    const bool fans_out =
+        !steps.empty() && fans_out_from(program, program.systems()[steps.size() - 1], system);
+    steps.push_back({static_cast<int>(accesses.size()), system.size, sources, fans_out});
     int lag = earliest_start(program, system, *this);
     for (int v = 0; v < system.size; ++v) {
       lag += trail(program, system, v);
@@ -51,6 +68,11 @@ void Schedule::build(const Program& program) {
       if (v > 0) touch_unknown(v - 1);
     }
   }
+  only_copies = std::ranges::all_of(steps, [&](const Step& step) {
+    const Access* row = &accesses[step.first_access];
+    return step.sources == 1 && row[0].sequence < program.output(program.outputs()) &&
+           row[1].sequence < program.inputs() && row[0].lag == row[1].lag;
+  });
 }
 
 }  // namespace sxrfs::codec

@@ -18,6 +18,14 @@ struct Schedule {
     int lag;
   };
 
+  // One system. Each row's accesses are its target and then its sources, in the order that Stage asks for.
+  struct Step {
+    int first_access;
+    int rows;
+    int sources;
+    bool fans_out;  // From the step before.
+  };
+
   struct Lifetime {
     int written = 0;    // The lag of the row that writes the sequence.
     int last_read = 0;  // The largest lag at which any row touches it.
@@ -25,9 +33,10 @@ struct Schedule {
 
   void build(const Program& program);
 
-  // For each equation of the program in turn, its target and then its sources.
   std::vector<Access> accesses;
+  std::vector<Step> steps;
   std::vector<Lifetime> lifetimes;
+  bool only_copies = false;  // Each step copies an input to an output.
 };
 
 }  // namespace sxrfs::codec

@@ -1,5 +1,6 @@
 // The algebra in which z shifts a sequence by one symbol. It binds a schedule to the caller's buffers and
-// runs all its systems together, a tile at a time, so that each byte enters the first-level cache once.
+// runs all its systems together, a tile at a time, so that what one system writes is still in the cache when
+// the next reads it.
 #include <algorithm>
 #include <cstring>
 #include <limits>
@@ -10,13 +11,10 @@
 namespace sxrfs::codec {
 namespace {
 
-constexpr Time kTileBytes = 2048;
-
-std::uintptr_t address_of(const std::byte* pointer) { return reinterpret_cast<std::uintptr_t>(pointer); }
-
 template <class T>
-void grow(std::vector<T>& list, std::size_t size) {
+T* at_least(std::vector<T>& list, std::size_t size) {
   if (list.size() < size) list.resize(size);
+  return list.data();
 }
 
 class BoundJob {
@@ -26,157 +24,199 @@ class BoundJob {
         schedule_(job.schedule),
         buffers_(buffers),
         state_(state),
+        shape_(shape),
         symbol_(static_cast<Time>(shape.symbol_bytes)),
-        length_(static_cast<Time>(shape.length)),
-        tile_(std::max(kTileBytes, symbol_)),
-        buffered_(program_.inputs() + program_.outputs()) {
-    grow(state.places, program_.sequences());
-    grow(state.taps, schedule_.accesses.size());
-    grow(state.rows, program_.sequences());
-    grow(state.stages, program_.systems().size());
-  }
+        buffered_(program_.inputs() + program_.outputs()),
+        places_(at_least(state.places, program_.sequences())),
+        taps_(at_least(state.taps, schedule_.accesses.size())),
+        stages_(at_least(state.stages, schedule_.steps.size())) {}
 
   void run() {
-    mark_needed();
-    place_sequences();
-    bind_stages();
-    const std::span<const Stage> stages(state_.stages.data(), stages_);
-    for (Time from = 0; from < end_; from += tile_) state_.kernels->run(stages, from, from + tile_, symbol_);
-    return_spills();
+    place_buffers();
+    if (std::ranges::any_of(buffers_.outputs, &Output::empty)) drop_unwanted();
+    const std::span<Stage> stages(stages_, list_stages());
+    const Time tile = tile_bytes();
+    place_scratch(tile);
+    Time end = 0;
+    for (Stage& stage : stages) end = std::max(end, bind(stage));
+    state_.kernels->run(stages, {symbol_, tile, end});
+    if (spilled_) return_spills();
   }
 
  private:
-  Input buffer(int sequence) const {
-    const int inputs = program_.inputs();
-    return sequence < inputs ? buffers_.inputs[sequence] : Input(buffers_.outputs[sequence - inputs]);
+  std::size_t bytes_of(int sequence) const {
+    return (shape_.length + program_.overhang(sequence)) * shape_.symbol_bytes;
   }
 
-  Time bytes_of(int sequence) const { return (length_ + program_.overhang(sequence)) * symbol_; }
+  std::span<const Schedule::Access> accesses(const Schedule::Step& step) const {
+    return std::span(schedule_.accesses).subspan(step.first_access, step.rows * (step.sources + 1UL));
+  }
 
-  bool is_needed(const Program::System& system) const {
-    for (int v = 0; v < system.size; ++v) {
-      if (state_.needed[program_.unknown(system, v)] != 0) return true;
+  void place_buffers() {
+    for (int s = 0; s < buffered_; ++s) {
+      const Input given = buffers_[s];
+      places_[s] = {address_of(given.data()), 0, given.size() & ~(shape_.symbol_bytes - 1), bytes_of(s)};
     }
-    return false;
+    for (int s = 0; s < program_.inputs(); ++s) {
+      // Past the end of a sequence there are zeros anyway, so only a partial symbol needs a padded copy.
+      places_[s].bytes = (buffers_.inputs[s].size() + shape_.symbol_bytes - 1) & ~(shape_.symbol_bytes - 1);
+    }
+    for (int s = buffered_; s < program_.sequences(); ++s) places_[s] = {0, 0, bytes_of(s), bytes_of(s)};
   }
 
-  // A caller that skips outputs pays only for what the rest depend on.
-  void mark_needed() {
-    auto& needed = state_.needed;
-    const bool all = std::ranges::none_of(buffers_.outputs, &Output::empty);
-    needed.assign(program_.sequences(), all ? 1 : 0);
-    if (all) return;
-    for (int s = program_.inputs(); s < buffered_; ++s) needed[s] = buffer(s).empty() ? 0 : 1;
-    const auto systems = program_.systems();
-    for (auto system = systems.rbegin(); system != systems.rend(); ++system) {
-      if (!is_needed(*system)) continue;
-      for (int v = 0; v < system->size; ++v) {
-        needed[program_.unknown(*system, v)] = 1;
-        for (const Program::Term& term : program_.terms(*system, v)) needed[term.sequence] = 1;
+  // Gives no bytes to the outputs that the caller skips and that no other result depends on.
+  void drop_unwanted() {
+    for (int s = program_.inputs(); s < program_.sequences(); ++s) {
+      if (s >= buffered_ || buffers_[s].empty()) places_[s].bytes = 0;
+    }
+    for (auto step = schedule_.steps.rbegin(); step != schedule_.steps.rend(); ++step) {
+      if (!is_wanted(*step)) continue;
+      for (const Schedule::Access& access : accesses(*step)) {
+        if (access.sequence >= program_.inputs()) places_[access.sequence].bytes = bytes_of(access.sequence);
       }
     }
   }
 
-  // Fills in each sequence's tap for a lag of zero, first with offsets into the scratch and then addresses.
-  void place_sequences() {
-    std::size_t spills = 0;
-    for (int s = 0; s < buffered_; ++s) {
-      const Time whole_symbols = std::ssize(buffer(s)) & -symbol_;
-      const Time end = state_.needed[s] != 0 ? bytes_of(s) : whole_symbols;
-      state_.places[s] = {address_of(buffer(s).data()), spills - whole_symbols, 0, whole_symbols, end};
-      spills += Scratch::aligned(end - whole_symbols);
+  bool is_wanted(const Schedule::Step& step) const {
+    for (int v = 0; v < step.rows; ++v) {
+      if (places_[schedule_.accesses[step.first_access + v * (step.sources + 1)].sequence].bytes != 0)
+        return true;
     }
+    return false;
+  }
+
+  bool copies_onto_itself(const Schedule::Step& step) const {
+    if (step.sources != 1) return false;
+    const auto row = accesses(step);
+    const Place& target = places_[row[0].sequence];
+    const Place& source = places_[row[1].sequence];
+    return row[1].sequence < program_.inputs() && target.data == source.data && row[0].lag == row[1].lag &&
+           target.bytes == target.direct && target.bytes == source.direct;
+  }
+
+  // Leaves out the steps with nothing to do, and joins those that fan out.
+  std::size_t list_stages() {
+    const bool fans = symbol_ == kUsualSymbolBytes;
+    Stage* stage = stages_;
+    bool follows = false;
+    for (const Schedule::Step& step : schedule_.steps) {
+      const bool kept = is_wanted(step) && !copies_onto_itself(step);
+      if (kept && follows && fans && step.fans_out && stage[-1].rows < kMostFanRows) {
+        ++stage[-1].rows;
+        stage[-1].fan = true;
+      } else if (kept) {
+        *stage++ = {taps_ + step.first_access, step.rows, step.sources};
+      }
+      follows = kept;
+    }
+    return stage - stages_;
+  }
+
+  // Temporaries should never leave the first-level cache, and single rows should find their shared sources
+  // there. Fans and systems already read each source once, and gain more from long, unbroken streams.
+  Time tile_bytes() const {
+    if (program_.sequences() > buffered_) return std::max<Time>(1 << 10, symbol_);
+    return symbol_ == kUsualSymbolBytes ? 64 << 10 : 4 << 10;
+  }
+
+  void place_scratch(Time tile) {
+    std::size_t spills = 0;
+    for (int s = 0; s < buffered_; ++s) spills += Scratch::aligned(places_[s].bytes - places_[s].direct);
     // The temporaries share one delay line. Each is written far enough behind the next that it overwrites
     // only what has been read for the last time, so together they bring one stream through the cache.
     std::size_t head = spills;
     std::size_t total = spills;
     for (int s = buffered_; s < program_.sequences(); ++s) {
       const auto [written, last_read] = schedule_.lifetimes[s];
-      head += Scratch::aligned((last_read - written) * symbol_ + tile_);
-      state_.places[s] = {head + written * symbol_, 0, 0, bytes_of(s), bytes_of(s)};
-      total = std::max(total, state_.places[s].origin + bytes_of(s));
+      head += Scratch::aligned((last_read - written) * symbol_ + tile);
+      places_[s].data = head + written * symbol_;
+      total = std::max(total, places_[s].data + places_[s].bytes);
     }
     scratch_ = state_.scratch.take(total);
-    for (int s = buffered_; s < program_.sequences(); ++s) state_.places[s].origin += address_of(scratch_);
-    if (spills > 0) open_spills();
-  }
-
-  std::byte* spill_of(const Tap& place) const {
-    return scratch_ + (place.spill + place.split - address_of(scratch_));
+    for (int s = buffered_; s < program_.sequences(); ++s) places_[s].data += address_of(scratch_);
+    spilled_ = spills > 0;
+    if (spilled_) open_spills();
   }
 
   void open_spills() {
+    std::byte* next = scratch_;
     for (int s = 0; s < buffered_; ++s) {
-      Tap& place = state_.places[s];
-      if (place.split == place.end) continue;
-      place.spill += address_of(scratch_);
-      if (s < program_.inputs()) {
-        std::memset(spill_of(place), 0, place.end - place.split);
-        std::ranges::copy(buffer(s).subspan(place.split), spill_of(place));
-      }
-      if (buffer(s).empty()) place = {place.spill, 0, 0, place.end, place.end};
+      Place& place = places_[s];
+      const std::size_t bytes = place.bytes - place.direct;
+      if (bytes == 0) continue;
+      if (s < program_.inputs()) copy_padded(buffers_[s].subspan(place.direct), {next, bytes});
+      place.spill = address_of(next) - place.direct;
+      if (buffers_[s].empty()) place = {place.spill, 0, bytes, bytes};
+      next += Scratch::aligned(bytes);
     }
   }
 
   void return_spills() const {
     for (int i = 0; i < program_.outputs(); ++i) {
-      const Tap& place = state_.places[program_.output(i)];
+      const Place& place = places_[program_.output(i)];
       const Output output = buffers_.outputs[i];
-      if (std::ssize(output) <= place.split) continue;
-      std::memcpy(output.data() + place.split, spill_of(place), output.size() - place.split);
+      if (output.size() <= place.direct) continue;
+      const std::byte* spill = scratch_ + (place.spill + place.direct - address_of(scratch_));
+      std::memcpy(output.data() + place.direct, spill, output.size() - place.direct);
     }
   }
 
-  void bind_stages() {
-    constexpr Time kNever = std::numeric_limits<Time>::max();
-    const Schedule::Access* access = schedule_.accesses.data();
-    Tap* tap = state_.taps.data();
-    Row* row = state_.rows.data();
-    for (const Program::System& system : program_.systems()) {
-      Stage stage{{row, static_cast<std::size_t>(system.size)}, kNever, 0, 0, kNever};
-      for (int v = 0; v < system.size; ++v, ++row) {
-        *row = {tap, static_cast<int>(program_.terms(system, v).size()) + system.size - 1};
-        for (int i = 0; i <= row->sources; ++i, ++access, ++tap) {
-          const Tap& place = state_.places[access->sequence];
-          const Time lag = access->lag * symbol_;
-          *tap = {place.origin - lag, place.spill - lag, lag, place.split + lag, place.end + lag};
-          stage.inner_begin = std::max(stage.inner_begin, tap->begin);
-          stage.inner_end = std::min(stage.inner_end, tap->split);
-        }
-        stage.begin = std::min(stage.begin, row->taps->begin);
-        stage.end = std::max(stage.end, row->taps->end);
-      }
-      if (!is_needed(system) || copies_onto_itself(stage)) continue;
-      state_.stages[stages_++] = stage;
-      end_ = std::max(end_, stage.end);
+  // Returns the stage's end. Inlined, its loop runs out of registers.
+  [[gnu::noinline]] Time bind(Stage& stage) const {
+    const Time symbol = symbol_;
+    const Place* const places = places_;
+    const auto first = stage.taps - taps_;
+    const Schedule::Access* access = schedule_.accesses.data() + first;
+    std::size_t spilled = 0;
+    Time inner_begin = 0;
+    Time inner_end = std::numeric_limits<Time>::max();
+    for (Tap& tap : std::span(taps_ + first, stage.row(stage.rows) - stage.taps)) {
+      const Place* place = places + access->sequence;
+      const Time lag = access++->lag * symbol;
+      inner_begin = std::max(inner_begin, lag);
+      inner_end = std::min(inner_end, lag + static_cast<Time>(place->direct));
+      tap = {place, lag, place->data - lag, place->direct};
+      spilled |= place->bytes ^ place->direct;
     }
-  }
-
-  static bool copies_onto_itself(const Stage& stage) {
-    const Row& row = stage.rows.front();
-    return row.sources == 1 && row.taps[0].origin == row.taps[1].origin &&
-           row.taps[0].split == row.taps[0].end && row.taps[0].begin == row.taps[1].begin &&
-           row.taps[0].split == row.taps[1].split;
+    stage.spills = spilled != 0;
+    stage.inner_begin = inner_begin;
+    stage.inner_end = inner_end;
+    stage.begin = stage.taps->lag;
+    for (int v = 0; v < stage.rows; ++v) {
+      stage.end = std::max(stage.end, stage.row(v)->lag + static_cast<Time>(stage.row(v)->place->bytes));
+    }
+    return stage.end;
   }
 
   const Program& program_;
   const Schedule& schedule_;
   Buffers buffers_;
   Workspace::State& state_;
+  Shape shape_;
   Time symbol_;
-  Time length_;
-  Time tile_;
   int buffered_;  // The sequences that lie in the caller's buffers.
+  Place* places_;
+  Tap* taps_;
+  Stage* stages_;
   std::byte* scratch_ = nullptr;
-  std::size_t stages_ = 0;
-  Time end_ = 0;
+  bool spilled_ = false;
 };
+
+// Most jobs of the systematic codes, which are too short to repay binding.
+void copy_all(const Schedule& schedule, Buffers buffers) {
+  for (const Schedule::Step& step : schedule.steps) {
+    const Schedule::Access* row = &schedule.accesses[step.first_access];
+    copy_padded(buffers.inputs[row[1].sequence], buffers.outputs[row[0].sequence - buffers.inputs.size()]);
+  }
+}
 
 class ShiftXor final : public Algebra {
  public:
-  std::size_t coded_length(std::size_t length, int overhang) const override { return length + overhang; }
+  ShiftXor() : Algebra(Lengths::shifted) {}
+
   void prepare(Job& job) const override { job.schedule.build(job.program); }
   void run(const Job& job, Shape shape, Buffers buffers, Workspace::State& state) const override {
+    if (job.schedule.only_copies) return copy_all(job.schedule, buffers);
     BoundJob(job, shape, buffers, state).run();
   }
 };

@@ -6,7 +6,6 @@
 #include <stdexcept>
 
 #include "codec/scheme.hpp"
-#include "codec/workspace.hpp"
 
 namespace sxrfs::codec {
 namespace {
@@ -20,9 +19,11 @@ double thread_seconds() {
 }  // namespace
 
 Output AlignedBuffers::take(std::size_t bytes) {
-  std::vector<std::byte>& block = blocks_.emplace_back(bytes + Scratch::kAlignment);
-  const auto address = reinterpret_cast<std::uintptr_t>(block.data());
-  return Output(block).subspan(Scratch::aligned(address) - address, bytes);
+  constexpr std::size_t kPage = 4096;
+  constexpr std::size_t kStagger = 1600;
+  const std::size_t offset = blocks_.size() * kStagger;
+  std::vector<std::byte>& block = blocks_.emplace_back(bytes + kPage);
+  return Output(block).subspan((offset - reinterpret_cast<std::uintptr_t>(block.data())) % kPage, bytes);
 }
 
 void fill_with_noise(Output buffer) {

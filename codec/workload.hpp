@@ -9,7 +9,8 @@
 
 namespace sxrfs::codec {
 
-// Hands out zeroed buffers that start on a cache line and live as long as it does.
+// Hands out zeroed buffers that live as long as it does. Each starts on a different cache line of its page,
+// because a processor stalls when loads and stores share an offset in a page.
 class AlignedBuffers {
  public:
   Output take(std::size_t bytes);

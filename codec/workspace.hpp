@@ -6,14 +6,12 @@
 #include <vector>
 
 #include "codec/code.hpp"
+#include "codec/field.hpp"
 #include "codec/kernels.hpp"
 #include "codec/program.hpp"
 #include "codec/schedule.hpp"
 
 namespace sxrfs::codec {
-
-enum class Task : std::uint8_t { encode, decode, help, regenerate, eliminate };
-inline constexpr int kTasks = 5;
 
 // A program, ready to run on any shape. Stripes come in runs with the same nodes, so the last is kept.
 struct Job {
@@ -29,7 +27,8 @@ struct Job {
   Key key;
   SequenceList reads;
   Program program;
-  Schedule schedule;
+  Schedule schedule;  // Prepared by the shift-XOR algebra,
+  FieldPlan field;    // and by the finite field.
 };
 
 class Scratch {
@@ -41,7 +40,7 @@ class Scratch {
   std::byte* take(std::size_t bytes) {
     taken_ = bytes;
     if (memory_.size() < bytes + kAlignment) memory_.resize(bytes + kAlignment);
-    const auto address = reinterpret_cast<std::uintptr_t>(memory_.data());
+    const auto address = address_of(memory_.data());
     return memory_.data() + (aligned(address) - address);
   }
   std::size_t taken() const { return taken_; }
@@ -52,9 +51,12 @@ class Scratch {
 };
 
 struct Workspace::State {
-  Job& job(Task task) { return jobs[static_cast<int>(task)]; }
+  Job encode;
+  Job decode;
+  std::array<Job, kMaxNodes> help;  // By the helper's rank.
+  Job regenerate;
+  Job eliminate;
 
-  std::array<Job, kTasks> jobs;
   const Kernels* kernels = &vector_kernels();
   Scratch scratch;
 
@@ -63,11 +65,12 @@ struct Workspace::State {
   std::vector<Output> message_out;
 
   // A shift-XOR job bound to its buffers.
-  std::vector<std::uint8_t> needed;
-  std::vector<Tap> places;
+  std::vector<Place> places;
   std::vector<Tap> taps;
-  std::vector<Row> rows;
   std::vector<Stage> stages;
+
+  // Where the other algebras find each sequence.
+  std::vector<std::byte*> addresses;
 };
 
 }  // namespace sxrfs::codec

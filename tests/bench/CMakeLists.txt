@@ -1,5 +1,6 @@
 find_package(benchmark REQUIRED)
 pkg_check_modules(isal REQUIRED IMPORTED_TARGET libisal)
 
-add_executable(codec_bench codec_bench.cpp)
+add_executable(codec_bench codec_bench.cpp codec_contenders.cpp)
 target_link_libraries(codec_bench PRIVATE sxrfs::codec benchmark::benchmark PkgConfig::isal)
+set_target_properties(codec_bench PROPERTIES UNITY_BUILD ON)

@@ -13,9 +13,12 @@ constexpr std::byte kBlank{0xA5};
 }  // namespace
 
 Random seeded_random() {
-  const char* text = std::getenv("SXRFS_SEED");
-  const unsigned long long seed = text != nullptr ? std::stoull(text) : 1;
-  std::printf("SXRFS_SEED=%llu\n", seed);
+  static const unsigned long long seed = [] {
+    const char* text = std::getenv("SXRFS_SEED");
+    const unsigned long long value = text != nullptr ? std::stoull(text) : 1;
+    std::printf("SXRFS_SEED=%llu, vector target %s\n", value, std::string(vector_target()).c_str());
+    return value;
+  }();
   return Random(seed);
 }
 
@@ -43,7 +46,7 @@ Shape shape_from(const Code& code, std::size_t symbol_bytes, std::size_t length)
   const Params& params = code.params();
   if (params.kind != Kind::cyclic_msr && params.kind != Kind::cyclic_mbr) return {symbol_bytes, length};
   length = std::max<std::size_t>(length, 2);
-  for (int divisor = 2; divisor < params.n; ++divisor) {
+  for (int divisor = 2; divisor < std::max(params.n, 3); ++divisor) {
     if (length % divisor == 0) return shape_from(code, symbol_bytes, length + 1);
   }
   return {symbol_bytes, length};

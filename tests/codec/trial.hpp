@@ -15,9 +15,10 @@ namespace sxrfs::codec::test {
 
 using Random = std::mt19937_64;
 
-inline constexpr std::array kAllKinds{Kind::msr, Kind::mbr, Kind::mds, Kind::rbt};
+inline constexpr std::array kAllKinds{Kind::msr,    Kind::mbr,    Kind::mds,        Kind::rbt,
+                                      Kind::gf_msr, Kind::gf_mbr, Kind::cyclic_msr, Kind::cyclic_mbr};
 
-// A generator with a fixed seed, or with SXRFS_SEED's. It prints the seed.
+// A generator with a fixed seed, or with SXRFS_SEED's. The first call prints the seed.
 Random seeded_random();
 Bytes random_bytes(Random& random, std::size_t size);
 std::vector<NodeSet> subsets(int n, int size);

@@ -1,0 +1,63 @@
+// Loads, XORs and stores of a fixed number of bytes, up to a register's worth.
+//
+// Included once for each instruction set, hence the guard that toggles.
+#if defined(SXRFS_CODEC_BLOCK_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef SXRFS_CODEC_BLOCK_INL
+#undef SXRFS_CODEC_BLOCK_INL
+#else
+#define SXRFS_CODEC_BLOCK_INL
+#endif
+
+#include <hwy/highway.h>
+
+#include <cstring>
+
+#include "codec/kernels.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace sxrfs::codec::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Loop = decltype(Stage::loop);
+constexpr Time kVectorBytes = HWY_TARGET == HWY_SCALAR ? 8 : HWY_MAX_BYTES;
+
+HWY_INLINE std::uint8_t* bytes_at(std::uintptr_t address) {
+  return reinterpret_cast<std::uint8_t*>(address);  // NOLINT(performance-no-int-to-ptr)
+}
+
+template <Time kBytes>
+struct Block {
+  using Tag = hn::FixedTag<std::uint8_t, kBytes>;
+  using Value = hn::Vec<Tag>;
+
+  static HWY_INLINE Value zero() { return hn::Zero(Tag()); }
+  static HWY_INLINE Value sum(Value a, Value b) { return hn::Xor(a, b); }
+  static HWY_INLINE Value sum(Value a, Value b, Value c) { return hn::Xor3(a, b, c); }
+  static HWY_INLINE Value load(std::uintptr_t at) { return hn::LoadU(Tag(), bytes_at(at)); }
+  static HWY_INLINE Value add(Value value, std::uintptr_t at) { return sum(value, load(at)); }
+  static HWY_INLINE void store(Value value, std::uintptr_t at) { hn::StoreU(value, Tag(), bytes_at(at)); }
+};
+
+template <Time kBytes>
+  requires(kBytes <= 8)
+struct Block<kBytes> {
+  using Value = hwy::UnsignedFromSize<kBytes>;
+
+  static HWY_INLINE Value zero() { return 0; }
+  static HWY_INLINE Value sum(Value a, Value b, Value c = 0) { return a ^ b ^ c; }
+  static HWY_INLINE Value load(std::uintptr_t at) {
+    Value value;
+    std::memcpy(&value, bytes_at(at), kBytes);
+    return value;
+  }
+  static HWY_INLINE Value add(Value value, std::uintptr_t at) { return sum(value, load(at)); }
+  static HWY_INLINE void store(Value value, std::uintptr_t at) { std::memcpy(bytes_at(at), &value, kBytes); }
+};
+
+using Whole = Block<kVectorBytes>;
+
+}  // namespace sxrfs::codec::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

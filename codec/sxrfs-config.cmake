@@ -1,0 +1,11 @@
+# Read by find_package(sxrfs), to define sxrfs::codec.
+include(CMakeFindDependencyMacro)
+find_dependency(hwy)
+find_dependency(PkgConfig)
+pkg_check_modules(sxrfs_isal QUIET IMPORTED_TARGET libisal)
+if(NOT sxrfs_isal_FOUND)
+  set(sxrfs_FOUND FALSE)
+  set(sxrfs_NOT_FOUND_MESSAGE "sxrfs::codec needs ISA-L (Debian's libisal-dev)")
+  return()
+endif()
+include(${CMAKE_CURRENT_LIST_DIR}/sxrfs-targets.cmake)
