@@ -16,7 +16,10 @@ target_link_libraries(sxrfs_codec PRIVATE hwy::hwy PkgConfig::sxrfs_isal)
 set_source_files_properties(kernels.cpp PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_DEFINITIONS "HWY_DISABLED_TARGETS=(HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
-if(NOT SXRFS_SANITIZE AND NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
+if(SXRFS_SANITIZE)
+  # Optimising hundreds of instrumented loops would take longer than all the tests that run them.
+  set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS -Og)
+elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
   # Their loops over rows must unroll fully. The compiler's own vectorising only slows the setting up of addresses.
   set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS "-O3;-fno-tree-vectorize")
 endif()
