@@ -3,6 +3,7 @@ project(sxrfs VERSION 1.0.0 LANGUAGES CXX)
 
 option(SXRFS_CODEC_ONLY "Build the codec library alone, without FUSE or RocksDB" OFF)
 option(SXRFS_TESTS "Build the tests and benchmarks" OFF)
+option(CMAKE_UNITY_BUILD "Compile each target as one file, which takes a third of the time" ON)
 option(SXRFS_WERROR "Treat warnings as errors" OFF)
 set(SXRFS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
 
@@ -14,6 +15,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
 if(SXRFS_WERROR)

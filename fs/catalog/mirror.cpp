@@ -184,6 +184,8 @@ void Appender::send(std::size_t length, bool sync) {
   const auto earlier = std::exchange(
       in_flight_, mirror_.on_every_disk([file = file_, frames, first, sync](disk::Files& files) {
         if (frames.size() != 0) files.write(file->path, first * kFrameBytes, frames.bytes());
+        // XFS keeps space past the end of a growing file until it is told the final size.
+        if (sync && file->is_table()) files.truncate(file->path, first * kFrameBytes + frames.size());
         if (sync) files.sync(file->path);
       }));
   file_->frames += count;

@@ -57,6 +57,8 @@ void Mirror::scan() {
       measure_table(*file, sizes);
     } else {
       measure_log(*file, std::ranges::max(sizes) / kFrameBytes);
+      // A crash may have come while it was being removed, so lacking it is no fault.
+      if (sizes.size() < disks_.view()->online_disks().size()) file->durable_frames = 0;
     }
     if (file->name != kCurrentFile || file->frames != 0) files_[file->name] = file;
   }

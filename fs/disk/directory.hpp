@@ -20,6 +20,8 @@ class File {
 
   // Returns less than was asked only at the end of the file.
   virtual std::size_t read(std::uint64_t offset, std::span<std::byte> out) = 0;
+  // The same, for bytes that are not worth a place in the page cache.
+  virtual std::size_t read_once(std::uint64_t offset, std::span<std::byte> out) { return read(offset, out); }
   // Fills `out` if that needs no wait for the device.
   virtual bool read_cached(std::uint64_t offset, std::span<std::byte> out) = 0;
   virtual void write(std::uint64_t offset, std::span<const std::byte> bytes) = 0;
@@ -47,6 +49,7 @@ struct Capacity {
 struct Location {
   std::uint64_t device = 0;  // Equal for directories on one filesystem.
   std::uint32_t depth = 0;   // Folders between the root of that filesystem and the directory.
+  std::string real_path;     // With symlinks resolved; empty if that is not known.
 };
 
 class Directory {

@@ -14,6 +14,8 @@ namespace {
 constexpr auto kSlowAfter = std::chrono::milliseconds(700);
 constexpr int kMostStrikes = 32;
 
+}  // namespace
+
 struct Queue {
   std::deque<std::shared_ptr<Task>> waiting;
   std::condition_variable wake;
@@ -26,8 +28,6 @@ struct Queue {
 
 // What an error in a task says about its disk.
 enum class Blame : std::uint8_t { nothing, a_strike, unwritable, gone };
-
-}  // namespace
 
 struct Task {
   Work work;
@@ -135,7 +135,8 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
   }
 
   void time_out() {
-    fail(Health::hung, fmt::format("it has not answered for {} s", settings.timeout.count() / 1000));
+    fail(Health::hung, fmt::format("it has not answered for {:g} s",
+                                   std::chrono::duration<double>(settings.timeout).count()));
   }
 
   const std::string path;

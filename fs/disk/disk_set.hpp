@@ -23,6 +23,10 @@ struct Seat {
   // Sound, and waiting to be given the catalog and an epoch.
   bool stale() const { return disk && !current && disk->sound(); }
   const std::string& path() const { return disk ? disk->path() : member.path; }
+  // As it was when the disk was attached, since asking again could hang.
+  const std::string& real_path() const {
+    return contents.location.real_path.empty() ? path() : contents.location.real_path;
+  }
   std::uint64_t errors() const { return disk ? disk->errors() : member.errors; }
 };
 

@@ -69,7 +69,7 @@ std::string Files::oldest(bool even_dirty) {
   return best != nullptr ? best->first : std::string();
 }
 
-void Files::read(const std::string& name, std::uint64_t offset, MutableBytes out) {
+void Files::read(const std::string& name, std::uint64_t offset, MutableBytes out, bool once) {
   std::shared_ptr<File> file = cached(name);
   if (!file) {
     std::unique_lock lock(mutex_);
@@ -82,7 +82,8 @@ void Files::read(const std::string& name, std::uint64_t offset, MutableBytes out
     if (file && directory_ && forgotten == forgotten_) open_.emplace(name, Open{file, ++clock_});
     lock.unlock();
   }
-  const std::size_t got = file ? file->read(offset, out) : 0;
+  std::size_t got = 0;
+  if (file) got = once ? file->read_once(offset, out) : file->read(offset, out);
   std::ranges::fill(out.subspan(got), std::byte{0});
 }
 

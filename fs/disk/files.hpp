@@ -29,7 +29,7 @@ class Files {
   std::shared_ptr<Directory> directory();
 
   // Bytes that the file lacks read as zeros, which no checksum accepts.
-  void read(const std::string& name, std::uint64_t offset, MutableBytes out);
+  void read(const std::string& name, std::uint64_t offset, MutableBytes out, bool once = false);
   // Never waits for the device, so it is safe outside the queues.
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 

@@ -23,8 +23,8 @@ std::optional<Identity> parse_marker(std::string_view name) {
   return Identity{*pool, *disk};
 }
 
-// Empty if the copy cannot be read.
-std::string read_copy(Files& files, const char* name) {
+// Empty if the copy cannot be read, in which case `failures` gets the reason.
+std::string read_copy(Files& files, const char* name, std::vector<std::string>& failures) {
   try {
     const auto file = files.directory()->open_to_read(name);
     if (!file) return {};
@@ -35,7 +35,8 @@ std::string read_copy(Files& files, const char* name) {
       if (bytes.size() < room) break;
     }
     return bytes;
-  } catch (const Error&) {
+  } catch (const Error& error) {
+    failures.emplace_back(error.what());
     return {};
   }
 }
@@ -48,14 +49,16 @@ auto rank(const std::optional<Label>& label) {
 std::array<std::optional<Label>, 2> read_copies(Files& files, const std::optional<Identity>& expected,
                                                 std::string& newer_format) {
   std::array<std::optional<Label>, 2> copies;
+  std::vector<std::string> failures;
   for (std::size_t i = 0; i < copies.size(); ++i) {
     try {
-      Label label = decode_label(read_copy(files, kLabelFiles.at(i)));
+      Label label = decode_label(read_copy(files, kLabelFiles.at(i), failures));
       if (!expected || *expected == Identity{label.roster.pool, label.disk}) copies.at(i) = std::move(label);
     } catch (const Error& error) {
       if (error.fault() == Fault::unsupported) newer_format = error.what();
     }
   }
+  if (failures.size() == copies.size()) throw Error(Fault::io, failures.front());
   return copies;
 }
 
@@ -119,9 +122,10 @@ void write_both_labels(Files& files, const Label& label) {
 int heal_labels(Files& files, const Label& label) {
   const std::string expected = encode_label(label);
   int healed = 0;
+  std::vector<std::string> ignored;
   for (std::size_t copy = 0; copy < kLabelFiles.size(); ++copy) {
     files.drop_cache(kLabelFiles.at(copy));
-    if (read_copy(files, kLabelFiles.at(copy)) == expected) continue;
+    if (read_copy(files, kLabelFiles.at(copy), ignored) == expected) continue;
     write_copy(files, copy, label);
     ++healed;
   }

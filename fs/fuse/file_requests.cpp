@@ -24,6 +24,14 @@ void reply_attributes(fuse_req_t request, const Tree& tree, const tree::Attribut
   fuse_reply_attr(request, &info, kCacheSeconds);
 }
 
+bool root_or_in_group(fuse_req_t request, gid_t group) {
+  const fuse_ctx& caller = *fuse_req_ctx(request);
+  if (caller.uid == 0 || caller.gid == group) return true;
+  std::vector<gid_t> groups(static_cast<std::size_t>(std::max(fuse_req_getgroups(request, 0, nullptr), 0)));
+  return fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data()) == std::ssize(groups) &&
+         std::ranges::count(groups, group) != 0;
+}
+
 void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields, fuse_file_info*) {
   answer(request, [&](Tree& tree) {
     const auto asks = [&](int field) { return (fields & field) != 0; };
@@ -38,6 +46,15 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
     if (asks(FUSE_SET_ATTR_SIZE)) change.size = position(wanted->st_size);
     if (asks(FUSE_SET_ATTR_ATIME)) change.atime = time(FUSE_SET_ATTR_ATIME_NOW, wanted->st_atim);
     if (asks(FUSE_SET_ATTR_MTIME)) change.mtime = time(FUSE_SET_ATTR_MTIME_NOW, wanted->st_mtim);
+    // Before an outsider's change the kernel asks us to clear setgid only if the group may execute.
+    const bool only_times =
+        (change.atime || change.mtime) && !change.mode && !change.uid && !change.gid && !change.size;
+    if (!only_times && fuse_req_ctx(request)->uid != 0) {
+      const tree::Attributes now = tree.attributes(id_of(inode));
+      if ((now.mode & S_ISGID) != 0 && !S_ISDIR(now.mode) && !root_or_in_group(request, now.gid)) {
+        change.mode = change.mode.value_or(now.mode) & ~std::uint32_t{S_ISGID};
+      }
+    }
     reply_attributes(request, tree, tree.change(id_of(inode), change));
   });
 }
@@ -49,7 +66,9 @@ void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
     // Access times are ours to keep, so a read that would set one must not be served from the page cache.
     opened->keep_cache =
         only_reads && (opened->flags & O_NOATIME) == 0 && tree.atime_due(id_of(inode)) ? 0 : 1;
-    fuse_reply_open(request, opened);
+    MappedPages& mapped = context_of(request).mapped;
+    mapped.opened(inode, *opened);
+    if (fuse_reply_open(request, opened) != 0) mapped.released(inode, *opened);
   });
 }
 
@@ -83,13 +102,15 @@ void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fu
   answer(request, [&](Tree& tree) {
     if (whence != SEEK_DATA && whence != SEEK_HOLE) throw Error(Fault::invalid, "unsupported seek");
     const auto from = static_cast<std::uint64_t>(offset);
-    const auto hole = tree.seek(id_of(inode), from, tree::Seek::hole);
-    if (hole && *hole < tree.attributes(id_of(inode)).size) {
-      // Mapped pages over a hole may hold bytes that the kernel has not sent. Dropping them sends them.
-      fuse_lowlevel_notify_inval_inode(context_of(request).session, inode, static_cast<off_t>(*hole), 0);
+    const std::uint64_t size = tree.attributes(id_of(inode)).size;
+    auto found = tree.seek(id_of(inode), from, tree::Seek::hole);
+    Context& context = context_of(request);
+    if (found && *found < size && !context.mapped.fetch(context.session, inode, static_cast<off_t>(*found))) {
+      // Calling a hole data is always allowed.
+      found = whence == SEEK_DATA ? from : size;
+    } else {
+      found = tree.seek(id_of(inode), from, whence == SEEK_DATA ? tree::Seek::data : tree::Seek::hole);
     }
-    const auto found =
-        tree.seek(id_of(inode), from, whence == SEEK_DATA ? tree::Seek::data : tree::Seek::hole);
     found ? fuse_reply_lseek(request, static_cast<off_t>(*found)) : fuse_reply_err(request, ENXIO);
   });
 }
@@ -137,14 +158,6 @@ void on_listxattr(fuse_req_t request, fuse_ino_t inode, size_t room) {
   });
 }
 
-bool root_or_in_group(fuse_req_t request, gid_t group) {
-  const fuse_ctx& caller = *fuse_req_ctx(request);
-  if (caller.uid == 0 || caller.gid == group) return true;
-  std::vector<gid_t> groups(static_cast<std::size_t>(std::max(fuse_req_getgroups(request, 0, nullptr), 0)));
-  return fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data()) == std::ssize(groups) &&
-         std::ranges::count(groups, group) != 0;
-}
-
 void on_setxattr(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, size_t size,
                  int flags) {
   acknowledge(request, [&](Tree& tree) {
@@ -168,6 +181,10 @@ void add_file_requests(fuse_lowlevel_ops& operations) {
     answer(request, [&](Tree& tree) { fuse_reply_readlink(request, tree.read_link(id_of(inode)).c_str()); });
   };
   operations.open = on_open;
+  operations.release = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
+    context_of(request).mapped.released(inode, *opened);
+    fuse_reply_err(request, 0);
+  };
   operations.read = on_read;
   operations.write = [](fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
                         fuse_file_info*) {

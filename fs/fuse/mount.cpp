@@ -111,6 +111,7 @@ void Mount::serve() {
   session_->serving = true;
   const std::jthread stopper([this, session, server = pthread_self()] {
     while (sem_wait(&session_->stopping) != 0) continue;
+    session_->context.mapped.stop();
     for (; session_->serving; std::this_thread::sleep_for(std::chrono::milliseconds(2))) {
       fuse_session_exit(session);
       pthread_kill(server, SIGURG);

@@ -12,15 +12,19 @@ using tree::Tree;
 
 // The kernel never forgets an entry whose reply it has discarded, so that hold ends here.
 void reply_entry(fuse_req_t request, Tree& tree, const tree::Attributes& attributes,
-                 const fuse_file_info* opened = nullptr) {
+                 fuse_file_info* opened = nullptr) {
   const fuse_entry_param entry = to_entry(tree, attributes);
+  MappedPages& mapped = context_of(request).mapped;
+  if (opened != nullptr) mapped.opened(entry.ino, *opened);
   const int result =
       opened != nullptr ? fuse_reply_create(request, &entry, opened) : fuse_reply_entry(request, &entry);
-  if (result != 0) tree.forget(attributes.id, 1);
+  if (result == 0) return;
+  if (opened != nullptr) mapped.released(entry.ino, *opened);
+  tree.forget(attributes.id, 1);
 }
 
 void make(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t device = 0,
-          const char* target = "", const fuse_file_info* opened = nullptr) {
+          const char* target = "", fuse_file_info* opened = nullptr) {
   answer(request, [&](Tree& tree) {
     const fuse_ctx& caller = *fuse_req_ctx(request);
     reply_entry(request, tree,

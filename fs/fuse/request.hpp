@@ -6,6 +6,7 @@
 #include <exception>
 
 #include "fs/disk/bytes.hpp"
+#include "fs/fuse/mapped_pages.hpp"
 #include "fs/tree/tree.hpp"
 
 namespace sxrfs::fuse {
@@ -16,6 +17,7 @@ inline constexpr double kCacheSeconds = 86400;
 struct Context {
   tree::Tree& tree;
   fuse_session* session = nullptr;
+  MappedPages mapped{};
 };
 
 inline Context& context_of(fuse_req_t request) { return *static_cast<Context*>(fuse_req_userdata(request)); }

@@ -25,7 +25,9 @@ std::size_t Fetch::want(const Resident& stripe, const codec::SequenceList& ids) 
   return first;
 }
 
-void Fetch::start(std::uint64_t skip, bool here) {
+void Fetch::start(Purpose purpose) {
+  const std::uint64_t skip = purpose == Purpose::streaming ? 256 * kKiB : 2 * kPageBytes;
+  const bool once = purpose == Purpose::mending;
   std::vector<std::size_t> order(wants_.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {},
@@ -44,12 +46,18 @@ void Fetch::start(std::uint64_t skip, bool here) {
   for (Request& request : requests_) {
     const auto& disk = disks_[static_cast<std::size_t>(request.node)];
     if (!disk) continue;
+    if (once) {
+      const std::uint64_t begin = request.extent.offset - request.extent.offset % kPageBytes;
+      request.extent = {begin, round_up(request.extent.end(), kPageBytes) - begin};
+    }
     request.buffer = Buffer(request.extent.length);
     bytes_ += request.extent.length;
-    request.done = here && disk->read_cached(file_, request.extent.offset, request.buffer.bytes());
+    request.done =
+        purpose == Purpose::now && disk->read_cached(file_, request.extent.offset, request.buffer.bytes());
     if (request.done) continue;
-    request.pending = disk->read([name = file_, offset = request.extent.offset, buffer = request.buffer](
-                                     disk::Files& files) { files.read(name, offset, buffer.bytes()); });
+    request.pending =
+        disk->read([name = file_, offset = request.extent.offset, buffer = request.buffer,
+                    once](disk::Files& files) { files.read(name, offset, buffer.bytes(), once); });
   }
 }
 

@@ -15,9 +15,12 @@ class Fetch {
   // Returns the number by which to ask for it. Numbers count up from 0.
   std::size_t want(const Resident& stripe, codec::SequenceId id);
   std::size_t want(const Resident& stripe, const codec::SequenceList& ids);
-  // Gaps of up to `skip` bytes are read through, which is cheaper than a second request. With `here`, bytes
-  // in the page cache are copied by this thread, which is quicker than waking another.
-  void start(std::uint64_t skip, bool here);
+  enum class Purpose : std::uint8_t {
+    now,        // The caller waits, and copies for itself what is in the page cache.
+    streaming,  // Gaps that a spinning disk passes quicker than it seeks are read through.
+    mending,    // Reads little that is not wanted, and leaves the page cache alone.
+  };
+  void start(Purpose purpose);
   std::uint64_t bytes() const { return bytes_; }
 
   // Nodes that let a call down.

@@ -65,6 +65,13 @@ Extent Layout::slot(const Placement& placement, codec::SequenceId id) const {
   return extent;
 }
 
+bool Layout::starts_batch(const Placement& placement) const {
+  for (int node = 0; node < nodes(); ++node) {
+    if (slot(placement, sequence_id(node, 0)).offset % kPageBytes != 0) return false;
+  }
+  return true;
+}
+
 std::uint64_t stripe_stored_bytes(const codec::Code& code, config::Checksum checksum, codec::Shape shape) {
   std::uint64_t total = 0;
   for (int node = 0; node < code.params().n; ++node) {

@@ -8,13 +8,15 @@
 namespace sxrfs::store {
 namespace {
 
-// As long as a batch, so that a stream's chunks are the runs in which it was written.
+// About as long as a batch, and ending where one did if it can, so that runs of sequences stay whole.
 std::size_t chunk_length(const Mending& job, std::span<const Resident> stripes) {
   const std::uint64_t batch = Writer::batch_bytes(job.segment.code);
-  std::size_t length = 0;
-  for (std::uint64_t bytes = 0; length < stripes.size() && bytes < batch; ++length)
-    bytes += stripes[length].placement.bytes;
-  return length;
+  std::uint64_t bytes = 0;
+  for (std::size_t i = 0; i < stripes.size(); ++i) {
+    if (bytes >= 2 * batch || (bytes >= batch / 2 && job.layout.starts_batch(stripes[i].placement))) return i;
+    bytes += stripes[i].placement.bytes;
+  }
+  return stripes.size();
 }
 
 // Sets aside the page cache, and finds which targets have nothing to check.
@@ -111,7 +113,6 @@ void count_rot(Mending& job) {
     // Going bad again after being healed is the mark of a dying disk.
     disk.count_errors(shards, has_node(job.segment.healed, node) ? 4 : 0);
     job.store.segments().update(job.segment.id, [&](Segment& segment) { segment.healed |= node_bit(node); });
-    if (!has_node(job.segment.suspect, node)) job.store.segments().count_loss();
   }
 }
 
@@ -140,6 +141,7 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
   Mending job{store, report, segment, Layout(view->roster.pool, segment), view};
   job.targets.resize(segment.disks.size());
   job.shards_rewritten.resize(segment.disks.size());
+  job.ends.resize(segment.disks.size());
   const NodeSet readable = reach_of(segment, *view).readable;
   if (!prepare_targets(job, targets)) return false;
 

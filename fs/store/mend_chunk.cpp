@@ -5,9 +5,6 @@
 namespace sxrfs::store {
 namespace {
 
-// Enough to pass the padding between batches. More would read bytes that the repair does not need.
-constexpr std::uint64_t kSkipWhenMending = 2 * kPageBytes;
-
 template <class Visit>
 void for_each_node(NodeSet nodes, const Visit& visit) {
   for (; nodes != 0; nodes &= nodes - 1) visit(std::countr_zero(nodes));
@@ -27,7 +24,7 @@ MendChunk::MendChunk(Mending& job, std::span<const Resident> stripes)
         present_.want(stripe, sequence_id(node, column));
     });
   }
-  present_.start(kSkipWhenMending, false);
+  present_.start(Fetch::Purpose::mending);
   job_.report.bytes_checked += present_.bytes();
 }
 
@@ -78,7 +75,7 @@ void MendChunk::plan() {
     recipes_[stripe].lacking = job_.blank | trouble.bad | trouble.late;
     if (recipes_[stripe].lacking != 0) choose_sources(stripe, prompt);
   }
-  sources_.start(kSkipWhenMending, false);
+  sources_.start(Fetch::Purpose::mending);
   job_.report.bytes_read += sources_.bytes();
 }
 
@@ -223,7 +220,7 @@ NodeSet MendChunk::rebuild(const Resident& stripe, const Recipe& recipe) {
     Fetch old(job_.layout, job_.segment.id, disks_of(job_.segment, *job_.view));
     for (int column = 0; column < job_.layout.columns(); ++column)
       old.want(stripe, sequence_id(node, column));
-    old.start(0, true);
+    old.start(Fetch::Purpose::now);
     Fetch::Trouble trouble;
     if (copy(stripe, node, old.sequences(0, static_cast<std::size_t>(job_.layout.columns()), true, trouble)))
       done |= node_bit(node);
@@ -235,7 +232,7 @@ void MendChunk::finish() {
   std::vector<NodeSet> nodes;
   for (const Recipe& recipe : recipes_) nodes.push_back(recipe.lacking);
   runs_ = runs_of(nodes);
-  for (Run& run : runs_) run.buffer = Buffer(run.extent.length);
+  for (Run& run : runs_) run.buffer = Buffer(run.extent.length + kPageBytes);
 
   for (std::size_t i = 0; i < stripes_.size(); ++i) {
     nodes[i] = rebuild(stripes_[i], recipes_[i]);
@@ -250,15 +247,23 @@ void MendChunk::finish() {
   }
 
   disk::wait_all(std::exchange(job_.writes, {}));
-  for (const Run& part : runs_of(nodes)) {
-    const Run& run = run_holding(part.node, part.extent.offset);
-    const Bytes bytes =
-        run.buffer.bytes().subspan(part.extent.offset - run.extent.offset, part.extent.length);
-    job_.writes.push_back(job_.targets[static_cast<std::size_t>(part.node)]->write(
-        [name = file_name(job_.segment.id), offset = part.extent.offset, bytes,
-         owner = run.buffer](disk::Files& files) { files.write(name, offset, bytes); }));
-    job_.report.bytes_written += bytes.size();
-  }
+  for (const Run& part : runs_of(nodes)) write(part);
+}
+
+void MendChunk::write(const Run& part) {
+  const Run& run = run_holding(part.node, part.extent.offset);
+  MutableBytes bytes = run.buffer.bytes().subspan(part.extent.offset - run.extent.offset);
+  std::uint64_t& end = job_.ends[static_cast<std::size_t>(part.node)];
+  end = std::max(end, part.extent.end());
+  // Nothing lies past the end of a new file yet, so its last page can be written whole, as a direct write
+  // needs.
+  const bool pad = has_node(job_.blank, part.node) && end == part.extent.end() && end == run.extent.end();
+  bytes = bytes.first((pad ? round_up(end, kPageBytes) : part.extent.end()) - part.extent.offset);
+  std::ranges::fill(bytes.subspan(part.extent.length), std::byte{0});
+  job_.writes.push_back(job_.targets[static_cast<std::size_t>(part.node)]->write(
+      [name = file_name(job_.segment.id), offset = part.extent.offset, bytes,
+       owner = run.buffer](disk::Files& files) { files.write(name, offset, bytes); }));
+  job_.report.bytes_written += part.extent.length;
 }
 
 }  // namespace sxrfs::store

@@ -18,6 +18,7 @@ struct Mending {
   NodeSet blank = 0;   // Their targets have no file to check.
 
   std::vector<std::uint64_t> shards_rewritten;  // By node.
+  std::vector<std::uint64_t> ends;              // By node: how far a blank target has been written.
   std::vector<StripeId> damaged;
   std::vector<disk::Pending> writes;
 };
@@ -59,6 +60,7 @@ class MendChunk {
   bool regenerate(const Resident& stripe, const Recipe& recipe, const codec::RepairPlan& plan);
   bool encode_again(const Resident& stripe, const Recipe& recipe, NodeSet nodes);
   NodeSet rebuild(const Resident& stripe, const Recipe& recipe);
+  void write(const Run& part);
 
   Mending& job_;
   std::span<const Resident> stripes_;

@@ -7,9 +7,6 @@
 namespace sxrfs::store {
 namespace {
 
-// Less than a spinning disk covers in the time of one seek.
-constexpr std::uint64_t kSkipWhenStreaming = 256 * kKiB;
-
 void copy_range(Bytes whole, std::uint64_t offset, MutableBytes out) {
   if (offset + out.size() > whole.size()) throw Error(Fault::malformed, "a block reaches past its stripe");
   std::memcpy(out.data(), whole.data() + offset, out.size());
@@ -110,7 +107,7 @@ bool Reader::read_plain(const Resident& stripe, std::uint64_t offset, MutableByt
     if (!id) return false;
     fetch.want(stripe, *id);
   }
-  fetch.start(0, true);
+  fetch.start(Fetch::Purpose::now);
   for (std::size_t number = 0; !out.empty(); ++number) {
     Fetch::Trouble trouble;
     const auto sequence = fetch.sequence(number, any_node, trouble);
@@ -141,7 +138,7 @@ std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableByte
       if (!plan) break;
       Fetch fetch(layout, segment.id, disks_of(segment, *view));
       fetch.want(stripe, plan->reads);
-      fetch.start(0, true);
+      fetch.start(Fetch::Purpose::now);
       bytes_read += fetch.bytes();
       const auto sequences = fetch.sequences(0, plan->reads.size(), patient, trouble);
       if (!sequences.empty()) {
@@ -176,7 +173,7 @@ void Reader::read_ahead(std::vector<Resident> stripes) {
   const auto window = std::make_shared<Window>(
       Window{layout, *plan, std::move(stripes), Fetch(layout, segment->id, disks_of(*segment, *view))});
   for (const Resident& stripe : window->stripes) window->fetch.want(stripe, plan->reads);
-  window->fetch.start(kSkipWhenStreaming, false);
+  window->fetch.start(Fetch::Purpose::streaming);
   // Each entry keeps the whole window alive, but they come and go together.
   const std::uint64_t share = window->fetch.bytes() / window->stripes.size();
   for (std::size_t i = 0; i < window->stripes.size(); ++i)

@@ -124,7 +124,6 @@ void SegmentTable::blame(const Resident& stripe, NodeSet nodes, const disk::View
   for (const auto& disk : culprits) {
     log_warning(fmt::format("{}/{} has a bad sequence; reading around it", disk->path(), file_name(id)));
     disk->count_errors(1);
-    count_loss();
   }
 }
 

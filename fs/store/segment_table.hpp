@@ -35,9 +35,6 @@ class SegmentTable {
   void erase(SegmentId id);
   // Marks nodes that gave bad sequences, and counts the errors against their disks.
   void blame(const Resident& stripe, NodeSet nodes, const disk::View& view);
-  // Rises each time that redundancy is found to be lost.
-  std::uint64_t losses() const { return losses_; }
-  void count_loss() { ++losses_; }
 
   std::uint64_t bytes() const;
   std::uint64_t stored_on(disk::DiskNumber disk) const;
@@ -71,7 +68,6 @@ class SegmentTable {
   std::set<SegmentId> claimed_;
   std::map<disk::DiskNumber, std::uint64_t> stored_;
   std::uint64_t bytes_ = 0;
-  std::atomic<std::uint64_t> losses_{0};
 };
 
 std::optional<Placement> committed_placement(catalog::Catalog& catalog, StripeId id);

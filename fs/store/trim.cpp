@@ -126,7 +126,6 @@ void sweep(Store& store, const disk::Seat& seat) {
       log_warning(fmt::format("{}/{} is missing or empty", seat.path(), file_name(segment.id)));
       segment.missed |= node_bit(absent.second);
       seat.disk->count_errors(1);
-      store.segments().count_loss();
     });
   }
   seat.disk

@@ -139,7 +139,15 @@ void Writer::close_segment() {
 }
 
 void Writer::close_segment_locked() {
-  if (open_) segments_.update(open_->id, [](Segment& segment) { segment.open = false; });
+  if (!open_) return;
+  for (std::size_t node = 0; node < open_->disks.size(); ++node) {
+    if (!open_->disks[node]) continue;
+    // XFS keeps space past the end of a growing file until it is told the final size.
+    open_->disks[node]->write([name = file_name(open_->id), size = open_->ends[node]](disk::Files& files) {
+      files.truncate(name, size);
+    });
+  }
+  segments_.update(open_->id, [](Segment& segment) { segment.open = false; });
   open_.reset();
 }
 
@@ -310,7 +318,8 @@ std::vector<StagedPtr> Writer::make_durable(Generation generation, const std::se
 
 void Writer::write_again(const StagedPtr& staged, Buffer bytes) {
   const std::size_t size = bytes.size();
-  const StagedPtr again = make_staged({staged->stripe.id, std::move(bytes), staged->stripe.owner}, staged->generation);
+  const StagedPtr again =
+      make_staged({staged->stripe.id, std::move(bytes), staged->stripe.owner}, staged->generation);
   const std::lock_guard lock(mutex_);
   if (open_ == staged->segment) close_segment_locked();
   segments_.update(staged->segment->id, [](Segment& segment) {

@@ -49,7 +49,7 @@ bool fold_waiting(Parts& parts, std::string& cursor, const catalog::Pace& pace) 
                      });
   for (const std::string& name : names) {
     parts.store.require_writable();
-    if (parts.store.needs_commit()) parts.commit();
+    parts.make_room();
     cursor = name + '\0';
     pace(fold_block(parts, name, false));
   }

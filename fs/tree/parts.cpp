@@ -68,7 +68,7 @@ Xattrs Parts::xattrs(const Inode& inode) {
 void Parts::prepare() {
   last_changed = last_used = disk::Clock::now();
   store.require_writable();
-  if (store.needs_commit()) commit();
+  make_room();
 }
 
 store::Reservation Parts::prepare(std::uint64_t bytes) {
@@ -79,6 +79,13 @@ store::Reservation Parts::prepare(std::uint64_t bytes) {
   purges.wait();
   fold_recent(*this);
   return store.reserve(bytes);
+}
+
+void Parts::make_room() {
+  if (!store.needs_commit()) return;
+  // Folding may be enough, and then the stripes' batches stay long and no barrier is spent.
+  fold_recent(*this);
+  if (store.needs_commit() || 4 * catalog.overlay().open_bytes() > 3 * catalog.log_bytes()) store.commit();
 }
 
 void Parts::commit() {
@@ -98,7 +105,7 @@ void Parts::note_access(const Inode& seen) {
   last_used = disk::Clock::now();
   if (!atime_due(seen)) return;
   try {
-    if (store.needs_commit()) commit();
+    make_room();
     const auto lock = locks.to_change({seen.id});
     Inode now = inode(seen.id);
     now.atime = Time::now();

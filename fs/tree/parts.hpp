@@ -37,6 +37,8 @@ struct Parts {
   void prepare();
   // The same for a change that needs space.
   store::Reservation prepare(std::uint64_t bytes);
+  // Keeps what waits in memory within bounds. Call with no inode locked.
+  void make_room();
   void commit();
   bool atime_due(const Inode& inode) const;
   // Call with no inode locked. Failure is no error.

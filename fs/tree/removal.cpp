@@ -15,7 +15,7 @@ bool is_orphan(Parts& parts, const std::optional<Inode>& inode) {
 // False if there is more to do.
 bool purge_step(Parts& parts, InodeId id) {
   parts.store.require_writable();
-  if (parts.store.needs_commit()) parts.commit();
+  parts.make_room();
   const auto lock = parts.locks.to_change({id});
   auto inode = parts.find_inode(id);
   if (!inode || !is_orphan(parts, inode)) return true;

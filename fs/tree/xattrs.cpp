@@ -53,6 +53,7 @@ Xattrs read_xattrs(Parts& parts, InodeId id) {
 }  // namespace
 
 std::optional<std::string> Tree::get_xattr(InodeId id, std::string_view name) {
+  require_known_namespace(name);
   const Xattrs xattrs = read_xattrs(*parts_, id);
   const auto found = xattrs.find(name);
   if (found == xattrs.end()) return std::nullopt;

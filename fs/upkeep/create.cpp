@@ -32,7 +32,7 @@ Created create_pool(const config::Config& config, const Options& options,
       static_cast<std::uint32_t>(store::code_for(roster.code).default_stripe_bytes()));
   roster.checksum = config.checksum.value_or(config::Checksum::xxh3);
   for (std::size_t i = 0; i < config.disks.size(); ++i) {
-    for (std::size_t j = 0; j < i; ++j) require_apart(config.disks[j], config.disks[i]);
+    for (std::size_t j = 0; j < i; ++j) require_apart(resolved(config.disks[j]), resolved(config.disks[i]));
   }
   std::vector<disk::Seat> seats;
   seats.reserve(config.disks.size());

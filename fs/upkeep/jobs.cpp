@@ -35,7 +35,6 @@ bool quiet_since(const Machinery& pool, Clock::time_point moment, Clock::duratio
 bool heal_catalog(Machinery& pool) {
   for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
     if (!file->suspect) continue;
-    pool.store.segments().count_loss();
     catalog::heal_file(pool.catalog.mirror(), file, pool.jobs.pace());
     return true;
   }

@@ -15,12 +15,12 @@ using disk::Seat;
 std::string mebibytes(std::uint64_t bytes) { return fmt::format("{} MiB", round_up(bytes, kMiB) / kMiB); }
 
 // The start of any request: takes a fresh look at the configuration and the disks.
-std::unique_lock<std::mutex> begin_request(Machinery& pool) {
+std::unique_lock<std::mutex> begin_request(Machinery& pool, bool even_worn = false) {
   if (pool.options.read_only)
     throw Error(Fault::read_only, "the pool is mounted read-only. Unmount it, or mount it without `-o ro`");
   std::unique_lock lock(pool.membership_mutex);
   pool.reload_config();
-  pool.watch.look_now();
+  pool.watch.look_now(even_worn);
   const auto stale = stale_seats(*pool.disks->view());
   if (!stale.empty() && pool.disks->lacks_majority(true).empty()) admit(pool, {stale}, {});
   return lock;
@@ -30,10 +30,14 @@ Seat find_member(Machinery& pool, const std::string& name) {
   const auto view = pool.disks->view();
   const Paths paths = assign_paths(*view, pool.config().disks);
   for (const auto& [number, path] : paths.of_member) {
-    if (path == name || resolved(path) == resolved(name)) return *view->find(number);
+    if (path == name) return *view->find(number);
   }
   for (const Seat& seat : view->seats) {
     if (seat.member.id.hex() == name || (!seat.readable() && seat.path() == name)) return seat;
+  }
+  const std::string real = resolved(name);
+  for (const Seat& seat : view->seats) {
+    if (seat.real_path() == real) return seat;
   }
   throw Error(Fault::usage, name + " is not one of this pool's disks. `sxrfs status` lists them");
 }
@@ -41,7 +45,7 @@ Seat find_member(Machinery& pool, const std::string& name) {
 Seat vet_beside_members(Machinery& pool, const std::string& path, bool make) {
   const auto view = pool.disks->view();
   for (const Seat& seat : view->seats) {
-    if (seat.readable()) require_apart(seat.path(), path);
+    if (seat.readable()) require_apart(seat.real_path(), resolved(path));
   }
   return vet_new_disk(path, make, pool.disk_settings, view->roster);
 }
@@ -145,13 +149,12 @@ std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const 
     return disk::Look(std::make_shared<disk::Disk>(where, pool.disk_settings)).result();
   };
   const disk::Sighting found = look(path);
-  const bool on_own_drive =
-      member.depth < static_cast<std::uint32_t>(std::ranges::count(resolved(path), '/'));
+
   std::uint32_t depth = found.contents.location.depth;
   if (!found.problem.empty()) {
     // A new drive lacks the folder that the old one had at its top.
     const disk::Sighting parent = look(path.substr(0, path.rfind('/')));
-    if (member.depth != 1 || !on_own_drive || !parent.problem.empty()) return std::nullopt;
+    if (member.depth != 1 || parent.path().empty() || !parent.problem.empty()) return std::nullopt;
     depth = parent.contents.location.depth + 1;
   } else if (const auto& identity = found.contents.identity; !found.contents.blank) {
     const disk::Roster roster = pool.disks->view()->roster;
@@ -163,8 +166,8 @@ std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const 
         Fault::refused,
         fmt::format("{0} used to be on a filesystem of its own, and now lies on the parent filesystem: "
                     "its drive did not mount. Mount the drive and run `sxrfs repair` again. To use "
-                    "the directory as it is, run `sxrfs replace POOL {0} {0}`",
-                    path));
+                    "the directory as it is, run `sxrfs replace {1} {0} {0}`",
+                    path, pool.config().path));
   }
   return vet_beside_members(pool, path, true);
 }
@@ -197,8 +200,10 @@ void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& p
   pool.store.start_writing();
 }
 
+void take_back_disks(Machinery& pool) { begin_request(pool); }
+
 void adopt_blank_disks(Machinery& pool) {
-  const auto lock = begin_request(pool);
+  const auto lock = begin_request(pool, true);
   const auto view = pool.disks->view();
   std::vector<std::pair<DiskNumber, Seat>> pairs;
   for (const auto& [number, path] : assign_paths(*view, pool.config().disks).of_member) {

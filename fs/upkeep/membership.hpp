@@ -13,7 +13,9 @@ void require_sound(const std::vector<disk::Seat>& seats);
 // Makes the epoch, and makes the pool writable if it was not. Needs membership_mutex once threads run.
 void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace);
 
-// Takes blank directories at the paths of missing disks, and gives failed disks another chance.
+// Gives disks that have failed or gone another chance now, unless they keep giving errors.
+void take_back_disks(Machinery& pool);
+// The same for even those, and takes blank directories at the paths of missing disks.
 void adopt_blank_disks(Machinery& pool);
 void replace_disk(Machinery& pool, const std::string& old_disk, const std::string& new_path);
 void add_disk(Machinery& pool, const std::string& path);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <boost/filesystem/operations.hpp>
+#include <future>
 
 namespace sxrfs::upkeep {
 
@@ -28,16 +29,22 @@ Paths assign_paths(const disk::View& view, const std::vector<std::string>& confi
 }
 
 std::string resolved(const std::string& path) {
-  boost::system::error_code error;
-  const auto real = boost::filesystem::weakly_canonical(path, error);
-  return error ? path : real.string();
+  std::packaged_task<std::string()> resolve([path] {
+    boost::system::error_code error;
+    const auto real = boost::filesystem::weakly_canonical(path, error);
+    return error ? path : real.string();
+  });
+  auto result = resolve.get_future();
+  std::thread(std::move(resolve)).detach();
+  return result.wait_for(std::chrono::seconds(1)) == std::future_status::ready ? result.get() : path;
 }
 
 void require_apart(const std::string& a, const std::string& b) {
-  const std::string first = resolved(a) + "/";
-  const std::string second = resolved(b) + "/";
+  const std::string first = a + "/";
+  const std::string second = b + "/";
   if (first == second)
-    throw Error(Fault::usage, fmt::format("{} and {} are the same directory. Each disk needs its own", a, b));
+    throw Error(Fault::usage,
+                fmt::format("{} is given twice, as the same directory. Each disk needs its own", a));
   if (first.starts_with(second) || second.starts_with(first)) {
     throw Error(
         Fault::usage,

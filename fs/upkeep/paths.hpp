@@ -14,9 +14,9 @@ struct Paths {
 };
 Paths assign_paths(const disk::View& view, const std::vector<std::string>& configured);
 
-// With symlinks resolved, as far as the path exists.
+// With symlinks resolved, as far as the path exists. On a hung disk it gives the path back as it is.
 std::string resolved(const std::string& path);
-// Throws Fault::usage if one is the other or lies inside it.
+// Takes resolved paths. Throws Fault::usage if one is the other or lies inside it.
 void require_apart(const std::string& a, const std::string& b);
 
 // Locks a blank directory and checks that it can serve, or throws. What is left of a disk that once joined

@@ -88,6 +88,7 @@ void Pool::restripe(const config::CodeChoice& choice) {
 }
 
 void Pool::scrub(bool check_catalog) {
+  take_back_disks(*machinery_);
   start_scrub(*machinery_, check_catalog);
   machinery_->jobs.request("scrub");
 }

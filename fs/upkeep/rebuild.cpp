@@ -180,6 +180,8 @@ bool balance_step(Machinery& pool) {
   if (!pool.jobs.record().balancing) return false;
   const auto view = pool.disks->view();
   lock.unlock();
+  // A shard moves only between whole segments, so this waits for disks that are away.
+  if (!std::ranges::all_of(view->seats, &disk::Seat::online)) return false;
   pool.store.writer().close_outdated_segment();
   pool.store.commit();
   pool.store.ledger().measure();
@@ -195,8 +197,8 @@ bool balance_step(Machinery& pool) {
     }
   }
   lock.lock();
-  // Another disk may have been added meanwhile.
-  if (pool.disks->view() == view)
+  // Disks may have come or gone meanwhile.
+  if (pool.disks->view() == view && std::ranges::all_of(view->seats, &disk::Seat::online))
     pool.jobs.change_record([](JobRecord& record) { record.balancing = false; });
   return true;
 }

@@ -55,7 +55,7 @@ std::size_t move_stripes(Machinery& pool, const store::Segment& segment) {
       pool.store.move(stripe, std::move(content));
       ++moved;
     }
-    if (pool.store.needs_commit()) pool.tree.commit();
+    pool.tree.parts().make_room();
     pool.jobs.pace()(bytes);
   }
   return moved;

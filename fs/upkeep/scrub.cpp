@@ -17,7 +17,6 @@ void scrub_labels_and_catalog(Machinery& pool) {
   catalog::Mirror& mirror = pool.catalog.mirror();
   for (const catalog::FilePtr& file : mirror.files())
     healed += catalog::heal_file(mirror, file, pool.jobs.pace());
-  if (healed != 0) pool.store.segments().count_loss();
   pool.jobs.change_record([&](JobRecord& record) {
     record.this_scrub = {0, mirror.stored_bytes() * pool.disks->view()->online_disks().size(), healed};
     record.scrub_next = store::SegmentId{1};

@@ -7,6 +7,11 @@
 
 namespace sxrfs::upkeep {
 
+Watch::Watch(Machinery& pool) : pool_(pool) {
+  const auto view = pool.disks->view();
+  for (const disk::Member& member : view->roster.members) reported_errors_[member.id.hex()] = member.errors;
+}
+
 void Watch::tick() {
   try {
     const auto view = pool_.disks->view();
@@ -20,30 +25,35 @@ void Watch::tick() {
       }
     }
     raise_events();
-    if (const std::unique_lock lock(pool_.membership_mutex, std::try_to_lock); lock) look(false);
+    if (const std::unique_lock lock(pool_.membership_mutex, std::try_to_lock); lock) look(false, false);
     if (pool_.disks->started() && pool_.disks->lacks_majority(false).empty()) pool_.disks->settle();
   } catch (const std::exception& error) {
     log_warning(error.what());
   }
 }
 
-void Watch::look_now() {
-  pool_.store.ledger().measure();
+void Watch::look_now(bool even_worn) {
+  std::vector<disk::Pending> probes;
+  const auto view = pool_.disks->view();
+  for (const disk::Seat& seat : view->seats) {
+    if (seat.readable()) probes.push_back(seat.disk->probe());
+  }
+  for (const disk::Pending& probe : probes) probe.wait_briefly();
   // Answers to earlier looks may be out of date, but a look that hangs is not worth repeating.
   std::erase_if(looks_, [](const auto& entry) { return entry.second.finished(); });
-  look(true);
+  look(true, even_worn);
 }
 
 // A disk that failed where it stands gets another chance, less and less often.
-bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool insist) {
+bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool insist, bool even_worn) {
   const auto seat = std::ranges::find_if(
       view.seats, [&](const disk::Seat& known) { return known.readable() && known.path() == path; });
   if (seat == view.seats.end())
     return !std::ranges::all_of(view.seats,
                                 [](const disk::Seat& known) { return known.disk && known.disk->sound(); });
   if (seat->disk->sound() || !seat->disk->idle() || pool_.options.read_only) return false;
+  if (seat->disk->health() == disk::Health::worn) return even_worn;
   if (insist) return true;
-  if (seat->disk->health() == disk::Health::worn) return false;
 
   constexpr std::chrono::minutes kLongestWait(10);
   const auto now = disk::Clock::now();
@@ -56,10 +66,10 @@ bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool i
   return true;
 }
 
-void Watch::look(bool insist) {
+void Watch::look(bool insist, bool even_worn) {
   const auto view = pool_.disks->view();
   for (const std::string& path : pool_.config().disks) {
-    if (!looks_.contains(path) && worth_a_look(path, *view, insist)) {
+    if (!looks_.contains(path) && worth_a_look(path, *view, insist, even_worn)) {
       looks_.emplace(path, disk::Look(std::make_shared<disk::Disk>(path, pool_.disk_settings)));
     }
   }
@@ -75,6 +85,12 @@ void Watch::look(bool insist) {
 void Watch::consider(const disk::Sighting& found) {
   note(found);
   const auto view = pool_.disks->view();
+  for (const disk::Seat& seat : view->seats) {
+    // A drive that no longer answers even for its label is let go, so that it can be unmounted.
+    if (!found.problem.empty() && seat.readable() && !seat.disk->sound() && seat.path() == found.path()) {
+      seat.disk->fail(disk::Health::gone, found.problem);
+    }
+  }
   const auto& identity = found.contents.identity;
   const disk::Member* member = identity ? view->roster.find(identity->disk) : nullptr;
   if (member == nullptr || !disk::objection(found, view->roster).empty()) return;
@@ -138,27 +154,26 @@ void Watch::raise(Event::Kind kind, const Status& status, const std::string& dis
 void Watch::raise_events() {
   if (pool_.options.inspect) return;
   const std::lock_guard lock(events_mutex_);
-  const std::uint64_t losses = pool_.store.segments().losses();
   const Status status = report(pool_, false);
-  bool explained = false;
-  for (const DiskStatus& disk : status.disks) {
-    if (disk.state == DiskState::online || disk.state == DiskState::rebuilding) {
-      reported_down_.erase(disk.id);
-    } else if (reported_down_.insert(disk.id).second) {
-      raise(Event::Kind::degraded, status, disk.path,
-            fmt::format("the pool is degraded: {} is {}: {}", disk.path, name(disk.state), disk.reason));
-      explained = reported_degraded_ = true;
-    }
-  }
-  const bool found_bad_data = std::exchange(reported_losses_, losses) != losses;
-  if (!explained &&
-      (found_bad_data || (!reported_degraded_ && status.tolerates < status.code.n - status.code.k &&
-                          status.state != PoolState::healthy))) {
-    // One event stands for all that is found until the pool is healthy again.
-    if (!reported_degraded_ || !reported_down_.empty())
-      raise(Event::Kind::degraded, status, {},
-            "the pool is degraded: some of its redundancy is missing or bad");
+  const auto degrade = [&](const std::string& disk, const std::string& detail) {
+    raise(Event::Kind::degraded, status, disk, "the pool is degraded: " + detail);
     reported_degraded_ = true;
+  };
+  for (const DiskStatus& disk : status.disks) {
+    const bool erred = std::exchange(reported_errors_[disk.id], disk.errors) < disk.errors;
+    if (disk.state != DiskState::online && disk.state != DiskState::rebuilding) {
+      if (reported_down_.insert(disk.id).second)
+        degrade(disk.path, fmt::format("{} is {}: {}", disk.path, name(disk.state), disk.reason));
+      continue;
+    }
+    reported_down_.erase(disk.id);
+    // One event stands for all that a disk does wrong until the pool is healthy again.
+    if (erred && reported_bad_.insert(disk.id).second)
+      degrade(disk.path, disk.path + " gave errors or wrong bytes");
+  }
+  if (!reported_degraded_ && status.state != PoolState::healthy &&
+      status.tolerates < status.code.n - status.code.k) {
+    degrade({}, "some of its redundancy is missing");
   }
   const bool damaged = status.state == PoolState::damaged;
   if (damaged && !reported_damage_)
@@ -167,6 +182,7 @@ void Watch::raise_events() {
   reported_degraded_ = reported_degraded_ || damaged;
   if (status.state == PoolState::healthy && std::exchange(reported_degraded_, false)) {
     raise(Event::Kind::repaired, status, {}, "the pool is healthy again");
+    reported_bad_.clear();
   }
 }
 

@@ -14,11 +14,11 @@ struct Machinery;
 
 class Watch {
  public:
-  explicit Watch(Machinery& pool) : pool_(pool) {}
+  explicit Watch(Machinery& pool);
 
   void tick();
-  // Waits for the answers, and retries even disks that have worn out their welcome. Needs membership_mutex.
-  void look_now();
+  // Retries failed disks at once, and waits for the answers. Needs membership_mutex.
+  void look_now(bool even_worn);
   void raise_events();
 
   // Remembers why a path holds no usable disk.
@@ -33,8 +33,8 @@ class Watch {
     disk::Clock::duration wait{};
   };
 
-  void look(bool insist);
-  bool worth_a_look(const std::string& path, const disk::View& view, bool insist);
+  void look(bool insist, bool even_worn);
+  bool worth_a_look(const std::string& path, const disk::View& view, bool insist, bool even_worn);
   void consider(const disk::Sighting& found);
   void set_problem(const std::string& path, const std::string& problem);
   void raise(Event::Kind kind, const Status& status, const std::string& disk, const std::string& detail);
@@ -44,9 +44,10 @@ class Watch {
   std::map<std::string, disk::Look> looks_;
   std::map<std::string, Retry> retries_;
 
-  std::mutex events_mutex_;  // Guards the next four.
+  std::mutex events_mutex_;  // Guards the next five.
   std::set<std::string> reported_down_;
-  std::uint64_t reported_losses_ = 0;
+  std::set<std::string> reported_bad_;
+  std::map<std::string, std::uint64_t> reported_errors_;
   bool reported_degraded_ = false;
   bool reported_damage_ = false;
 

@@ -52,7 +52,11 @@ def is_mounted(point):
 
 
 def backing_bytes(*folders):
-    return sum(path.lstat().st_blocks * 512 for folder in folders for path in Path(folder).rglob("*"))
+    total = 0
+    for path in (path for folder in folders for path in Path(folder).rglob("*")):
+        with contextlib.suppress(FileNotFoundError):  # A mounted pool deletes segments meanwhile.
+            total += path.lstat().st_blocks * 512
+    return total
 
 
 class Pool:
@@ -95,10 +99,14 @@ class Pool:
         self.unmount()
         return self.mount(options)
 
+    def abort(self):
+        self.daemon.kill()
+        subprocess.run(["umount", "-c", "-f", self.mnt], capture_output=True)
+
     def kill(self):
         """A crash of the daemon. The page cache, and so all that it has written, survives."""
         self.daemon.kill()
-        subprocess.run(["umount", "-l", self.mnt], capture_output=True)
+        subprocess.run(["umount", "-c", "-f", "-l", self.mnt], capture_output=True)
         self.daemon.wait(30)
         self.daemon = None
 
@@ -130,7 +138,7 @@ class Pool:
     @contextlib.contextmanager
     def watchdog(pools, seconds):
         """A request that a daemon has taken cannot be interrupted, so only its death ends the wait."""
-        timer = threading.Timer(seconds, lambda: [pool.daemon.kill() for pool in pools if pool.daemon])
+        timer = threading.Timer(seconds, lambda: [pool.abort() for pool in pools if pool.daemon])
         timer.start()
         try:
             yield
