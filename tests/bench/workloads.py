@@ -1,0 +1,103 @@
+"""The work that is timed. Every function gives a rate, so more is better."""
+
+import os
+import random
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+MIB = 1 << 20
+PAGE = 4096
+NOISE = random.Random(7).randbytes(MIB)
+
+
+def drop_caches() -> None:
+    os.sync()
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def sync_path(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    os.fsync(descriptor)
+    os.close(descriptor)
+
+
+def write_stream(path: Path, mebibytes: int) -> float:
+    drop_caches()
+    with open(path, "wb", buffering=0) as file:
+        return mebibytes / seconds(lambda: (sum(file.write(NOISE) for _ in range(mebibytes)), os.fsync(file)))
+
+
+def read_stream(path: Path, cold: bool = True) -> float:
+    if cold:
+        drop_caches()
+    with open(path, "rb", buffering=0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        start, mebibytes = time.perf_counter(), 0
+        while chunk := file.read(MIB):
+            if chunk != NOISE:
+                raise ValueError(f"{path} reads back wrong")
+            mebibytes += 1
+        return mebibytes / (time.perf_counter() - start)
+
+
+def at_random(path: Path, count: int, seed: int, write: bool = False, sync_each: bool = False) -> float:
+    """The file's own pages are dropped first. Whatever the filesystem caches below them stays."""
+    offsets = random.Random(seed).choices(range(0, path.stat().st_size, PAGE), k=count)
+    with open(path, "r+b" if write else "rb", buffering=0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        page = NOISE[:PAGE]
+        start = time.perf_counter()
+        for offset in offsets:
+            if write:
+                os.pwrite(file.fileno(), page, offset)
+            else:
+                os.pread(file.fileno(), PAGE, offset)
+            if sync_each:
+                os.fsync(file)
+        if write:
+            os.fsync(file)
+        return count / (time.perf_counter() - start)
+
+
+def file_names(top: Path, count: int) -> list[str]:
+    return [f"{top}/{number // 100}/{number}" for number in range(count)]
+
+
+def create_files(top: Path, count: int, size: int) -> float:
+    names = file_names(top, count)
+    start = time.perf_counter()
+    for number, name in enumerate(names):
+        if number % 100 == 0:
+            os.makedirs(os.path.dirname(name))
+        with open(name, "wb", buffering=0) as file:
+            file.write(NOISE[number % PAGE:number % PAGE + size])
+    # FUSE filesystems hear the first of these, and those in the kernel the second.
+    sync_path(top)
+    os.sync()
+    return count / (time.perf_counter() - start)
+
+
+def delete_files(top: Path, count: int) -> float:
+    names = file_names(top, count)
+    return count / seconds(lambda: list(map(os.unlink, names)))
+
+
+def everyday(mnt: Path) -> dict[str, float]:
+    large, small = mnt / "large", mnt / "small"
+    rates = {"Sequential write with fsync, MiB/s": write_stream(large, 512)}
+    rates["Cold sequential read, MiB/s"] = read_stream(large)
+    rates["Warm sequential read, MiB/s"] = read_stream(large, cold=False)
+    rates["Random 4 KiB reads/s"] = at_random(large, 3000, 1)
+    rates["Random 4 KiB writes/s"] = at_random(large, 2000, 2, write=True)
+    rates["4 KiB write and fsync/s"] = at_random(large, 200, 3, write=True, sync_each=True)
+    rates["8 KB files created/s"] = create_files(small, 3000, 8000)
+    rates["Files deleted/s"] = delete_files(small, 3000)
+    return rates
