@@ -1,4 +1,4 @@
-// The algebra in which z rotates a sequence by one symbol, as in the BASIC codes of Hou, Shum, Chen and Li.
+// The algebra in which z rotates a sequence by one symbol, as in the BASIC codes of Hou et al.
 //
 // Every sequence has even parity: the XOR of its L symbols is zero. Among such sequences 1 + z^a can be
 // divided by whenever a is prime to L, and the condition on L's divisors makes that so for every system.
