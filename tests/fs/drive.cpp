@@ -1,0 +1,248 @@
+#include "tests/fs/drive.hpp"
+
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::test {
+namespace {
+
+using Lock = std::unique_lock<std::mutex>;
+
+// What every descriptor does before a call.
+class Handle {
+ public:
+  explicit Handle(std::shared_ptr<Drive> drive) : drive_(std::move(drive)) {
+    const Lock lock(drive_->mutex);
+    life_ = drive_->life;
+  }
+
+  Drive* operator->() const { return drive_.get(); }
+
+  Lock look() const {
+    Lock lock(drive_->mutex);
+    if (!drive_->rig.powered()) throw Error(Fault::io, "the power is off");
+    if (life_ == drive_->life && drive_->plugged_in && drive_->strikes(Trouble::vanishing)) drive_->unplug();
+    if (life_ != drive_->life || !drive_->plugged_in) throw Error(Fault::io, "no such device");
+    return lock;
+  }
+
+  Lock read() const {
+    Lock lock = look();
+    if (drive_->strikes(Trouble::read_error)) throw Error(Fault::io, "cannot read: Input/output error");
+    return lock;
+  }
+
+  Lock change() const {
+    drive_->rig.spend_write();
+    Lock lock = look();
+    if (drive_->strikes(Trouble::write_error)) throw Error(Fault::io, "cannot write: Input/output error");
+    return lock;
+  }
+
+ private:
+  std::shared_ptr<Drive> drive_;
+  std::uint64_t life_ = 0;
+};
+
+[[noreturn]] void throw_full() { throw Error(Fault::no_space, "No space left on device"); }
+
+class DriveFile final : public disk::File {
+ public:
+  DriveFile(Handle drive, std::shared_ptr<MemoryFile> file)
+      : drive_(std::move(drive)), file_(std::move(file)) {}
+
+  std::size_t read(std::uint64_t offset, MutableBytes out) override {
+    const Lock lock = drive_.read();
+    return file_->read(offset, out);
+  }
+
+  bool read_cached(std::uint64_t offset, MutableBytes out) override {
+    const Lock lock(drive_->mutex);
+    // Half of the reads miss the cache, so that both ways of reading are used.
+    return drive_->plugged_in && ++reads_ % 2 == 0 && file_->read(offset, out) == out.size();
+  }
+
+  void write(std::uint64_t offset, Bytes bytes) override {
+    const Lock lock = drive_.change();
+    if (drive_->strikes(Trouble::filled_up)) drive_->foreign_bytes += drive_->free();
+    const std::uint64_t growth =
+        minus_or_zero(round_up(offset + bytes.size(), kPageBytes), round_up(file_->size(), kPageBytes));
+    if (growth != 0 && std::min<std::uint64_t>(growth, bytes.size()) > drive_->free()) throw_full();
+    if (drive_->strikes(Trouble::no_space)) {
+      file_->write(offset, bytes.first(drive_->dice.below(bytes.size())));
+      throw_full();
+    }
+    if (!drive_->strikes(Trouble::misdirected_write)) return file_->write(offset, bytes);
+
+    file_->write(offset, bytes, MemoryFile::Journey::lost);
+    const auto files = drive_->root.all_files();
+    const auto victim = files.empty() || drive_->dice.one_in(3) ? file_ : drive_->dice.pick(files);
+    const std::uint64_t elsewhere = drive_->dice.below(victim->size() / kPageBytes + 1) * kPageBytes;
+    victim->overwrite_media(victim != file_ && drive_->dice.one_in(2) ? offset : elsewhere, bytes);
+  }
+
+  void sync() override {
+    const Lock lock = drive_.change();
+    if (drive_->strikes(Trouble::sync_error)) {
+      file_->fail_sync(drive_->dice);
+      if (drive_->dice.one_in(4)) throw_full();
+      throw Error(Fault::io, "cannot sync: Input/output error");
+    }
+    file_->sync();
+    if (drive_->strikes(Trouble::flipped_bit)) file_->flip_bit_on_media(drive_->dice);
+  }
+
+  void truncate(std::uint64_t size) override {
+    const Lock lock = drive_.change();
+    file_->truncate(size);
+  }
+
+  void punch(std::uint64_t offset, std::uint64_t length) override {
+    const Lock lock = drive_.change();
+    file_->punch(offset, length);
+  }
+
+  void allocate(std::uint64_t size) override {
+    const Lock lock = drive_.change();
+    if (minus_or_zero(size, file_->used()) > drive_->free()) throw_full();
+    file_->allocate(size);
+  }
+
+  void drop_cache() override {
+    const Lock lock = drive_.look();
+    file_->drop_cache();
+  }
+
+ private:
+  Handle drive_;
+  std::shared_ptr<MemoryFile> file_;
+  std::uint64_t reads_ = 0;
+};
+
+class DriveDirectory final : public disk::Directory {
+ public:
+  explicit DriveDirectory(Handle drive) : drive_(std::move(drive)) { drive_.look(); }
+  ~DriveDirectory() override { unlock(); }
+
+  std::shared_ptr<disk::File> open_to_read(const std::string& name) override {
+    const Lock lock = drive_.look();
+    const MemoryFolder* parent = find_folder(parent_of(name));
+    auto file = parent != nullptr ? parent->find(leaf_of(name)).file : nullptr;
+    return file ? std::make_shared<DriveFile>(drive_, std::move(file)) : nullptr;
+  }
+
+  std::shared_ptr<disk::File> open_to_write(const std::string& name) override {
+    if (auto file = open_to_read(name)) return file;
+    const Lock lock = drive_.change();
+    const auto file = std::make_shared<MemoryFile>();
+    folder(parent_of(name)).add(leaf_of(name), {file});
+    return std::make_shared<DriveFile>(drive_, file);
+  }
+
+  void remove(const std::string& name) override {
+    const Lock lock = drive_.change();
+    MemoryFolder* parent = find_folder(parent_of(name));
+    if (parent == nullptr || !parent->children().contains(leaf_of(name))) return;
+    const auto inner = parent->find(leaf_of(name)).folder;
+    if (inner && !inner->children().empty()) throw Error(Fault::io, name + " is not empty");
+    parent->remove(leaf_of(name));
+  }
+
+  void rename(const std::string& from, const std::string& to) override {
+    const Lock lock = drive_.change();
+    if (parent_of(from) != parent_of(to)) throw std::logic_error("the rig renames only within a folder");
+    MemoryFolder& parent = folder(parent_of(from));
+    if (!parent.children().contains(leaf_of(from))) throw Error(Fault::not_found, from + " does not exist");
+    parent.rename(leaf_of(from), leaf_of(to));
+  }
+
+  std::vector<disk::Entry> list(const std::string& name) override {
+    const Lock lock = drive_.read();
+    std::vector<disk::Entry> entries;
+    if (const MemoryFolder* found = find_folder(name)) {
+      for (const auto& [leaf, child] : found->children())
+        entries.push_back({leaf, child.file ? child.file->size() : 0});
+    }
+    return entries;
+  }
+
+  void make_folder(const std::string& name) override {
+    const Lock lock = drive_.change();
+    if (find_folder(name) == nullptr) drive_->root.add(name, {nullptr, std::make_shared<MemoryFolder>()});
+  }
+
+  void sync_folder(const std::string& name) override {
+    const Lock lock = drive_.change();
+    folder(name).sync();
+  }
+
+  disk::Capacity capacity() override {
+    const Lock lock = drive_.look();
+    return {drive_->bytes, drive_->free()};
+  }
+
+  disk::Location location() override { return {drive_->device, 0}; }
+
+  void check_in_place(const std::string& name) override {
+    const Lock lock = drive_.look();
+    folder(name);
+  }
+
+  bool try_lock() override {
+    const Lock lock = drive_.look();
+    if (drive_->lock_holder == nullptr) drive_->lock_holder = this;
+    return drive_->lock_holder == this;
+  }
+
+  void unlock() override {
+    const Lock lock(drive_->mutex);
+    if (drive_->lock_holder == this) drive_->lock_holder = nullptr;
+  }
+
+ private:
+  static std::string leaf_of(const std::string& name) { return name.substr(name.find('/') + 1); }
+  static std::string parent_of(const std::string& name) {
+    const std::size_t slash = name.find('/');
+    return name.substr(0, slash == std::string::npos ? 0 : slash);
+  }
+
+  MemoryFolder* find_folder(const std::string& name) const {
+    return name.empty() ? &drive_->root : drive_->root.find(name).folder.get();
+  }
+
+  MemoryFolder& folder(const std::string& name) const {
+    MemoryFolder* found = find_folder(name);
+    if (found == nullptr) throw Error(Fault::not_found, "there is no folder " + name);
+    return *found;
+  }
+
+  Handle drive_;
+};
+
+}  // namespace
+
+bool Drive::strikes(Trouble trouble) {
+  const auto found = afflictions.find(trouble);
+  if (found == afflictions.end() || found->second.times == 0) return false;
+  if (found->second.delay != 0) {
+    --found->second.delay;
+    return false;
+  }
+  --found->second.times;
+  struck.insert(trouble);
+  return true;
+}
+
+void Drive::unplug() {
+  Counts ignored;
+  root.cut_power(dice, ignored);
+  afflictions.erase(Trouble::vanishing);
+  plugged_in = false;
+  lock_holder = nullptr;
+  ++life;
+}
+
+std::shared_ptr<disk::Directory> open_drive(const std::shared_ptr<Drive>& drive) {
+  return std::make_shared<DriveDirectory>(Handle(drive));
+}
+
+}  // namespace sxrfs::test

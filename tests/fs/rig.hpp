@@ -1,0 +1,93 @@
+// A machine with drives in memory, which can lose power at any write and whose drives can go wrong.
+//
+// Thread-safe. The rig must outlive the pools that use it.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <mutex>
+#include <set>
+
+#include "config/config.hpp"
+#include "fs/upkeep/pool.hpp"
+#include "tests/fs/medium.hpp"
+
+namespace sxrfs::test {
+
+enum class Trouble : std::uint8_t {
+  read_error,
+  write_error,
+  sync_error,  // The data is lost, though the next sync succeeds.
+  no_space,
+  misdirected_write,
+  flipped_bit,
+  vanishing,
+  filled_up,  // By another program.
+};
+inline constexpr std::array kTroubleNames{"EIO on read",      "EIO on write",      "EIO on sync",
+                                          "ENOSPC",           "misdirected write", "flipped bit",
+                                          "disk lost in use", "disk filled up"};
+
+struct Drive;
+
+class Rig {
+ public:
+  explicit Rig(std::uint64_t seed) : dice_(seed) {}
+
+  // Puts a blank drive at a path not used before.
+  std::string add_drive(std::uint64_t bytes);
+  // Destroys the drive at `path`, and puts a blank one there.
+  void swap_drive(const std::string& path);
+  // The drive loses power too.
+  void unplug(const std::string& path);
+  void plug_in(const std::string& path);
+  bool plugged_in(const std::string& path);
+
+  // After `delay` calls that the trouble could strike, it strikes `times` of them.
+  void afflict(const std::string& path, Trouble trouble, std::uint64_t delay, std::uint64_t times);
+  // Damage that has been done stays.
+  void cure(const std::string& path);
+  // Flips bits on the media of files at rest.
+  void rot(const std::string& path, int bits);
+  void drop_caches(const std::string& path);
+  // The troubles that have struck the drive since it was last cured.
+  std::set<Trouble> struck(const std::string& path);
+
+  // Lets `writes` more changes or syncs happen. Then calls the witness, and every later call fails.
+  void cut_power_after(std::uint64_t writes) { fuse_ = static_cast<std::int64_t>(writes); }
+  void keep_power() { fuse_ = -1; }
+  void set_witness(std::function<void()> witness);
+  bool powered() const { return powered_; }
+  // Call with no pool open. With `keep_caches` only the process had died, and unsynced changes wait on.
+  void restart(bool keep_caches, Counts& counts);
+  std::uint64_t writes() const { return writes_; }
+
+  // The pool cannot see the drives at `hidden`.
+  upkeep::Options options(bool threads, const std::set<std::string>& hidden = {});
+
+  // For the drives: counts a write, and cuts the power if its time has come.
+  void spend_write();
+
+ private:
+  std::shared_ptr<Drive> drive_at(const std::string& path);
+
+  std::mutex mutex_;  // Guards the next two.
+  Dice dice_;
+  std::map<std::string, std::shared_ptr<Drive>> drives_;
+  std::mutex witness_mutex_;
+  std::function<void()> witness_;
+  std::atomic<std::int64_t> fuse_{-1};
+  std::atomic<bool> powered_{true};
+  std::atomic<std::uint64_t> writes_{0};
+};
+
+inline constexpr std::uint32_t kBlockBytes = 16 * kKiB;
+
+// Makes a pool on `disks` new drives of unequal sizes. They are small, so that the catalog's buffers and the
+// segments are too. The result names no code, and so agrees with any restripe.
+config::Config make_pool(Rig& rig, const codec::Params& code, int disks,
+                         config::Checksum checksum = config::Checksum::xxh3);
+
+inline config::CodeChoice choice_of(const codec::Params& code) { return {code.kind, code.n, code.k, code.d}; }
+
+}  // namespace sxrfs::test

@@ -1,0 +1,88 @@
+// The insides of the simulator.
+#pragma once
+
+#include <optional>
+
+#include "fs/upkeep/machinery.hpp"
+#include "tests/fs/rig.hpp"
+#include "tests/fs/workload.hpp"
+
+namespace sxrfs::test {
+
+inline constexpr std::array<codec::Params, 9> kSimulatedCodes{{{codec::Kind::msr, 6, 3, 4},
+                                                               {codec::Kind::mbr, 6, 3, 4},
+                                                               {codec::Kind::mds, 6, 4, 4},
+                                                               {codec::Kind::rbt, 6, 4, 5},
+                                                               {codec::Kind::msr, 5, 3, 4},
+                                                               {codec::Kind::mbr, 4, 2, 3},
+                                                               {codec::Kind::mds, 3, 2, 2},
+                                                               {codec::Kind::rbt, 4, 2, 3},
+                                                               {codec::Kind::mds, 5, 2, 2}}};
+
+class Simulation {
+ public:
+  Simulation(std::uint64_t seed, Counts& counts) : dice_(seed), rig_(dice_.next()), counts_(counts) {}
+  ~Simulation() { drop_pool(); }
+  Simulation(const Simulation&) = delete;
+  Simulation& operator=(const Simulation&) = delete;
+
+  void run();
+  const std::string& story() const { return story_; }
+
+ private:
+  // simulator.cpp: the round of mounting, working, losing power and checking.
+  void create();
+  void mount();
+  void unmount();
+  void drop_pool();
+  void attempt(void (Simulation::*activity)());
+  void act();
+  void after_cut();
+  void check_with_disks_hidden();
+  void check_ids();
+  void require_excuse(const Error& error);
+  bool may_be_read_only();
+  // Names what the next cut will have interrupted, and perhaps sets it to come within so many writes.
+  void enter(const char* phase, std::uint64_t writes = 0);
+  void note(const std::string& event) { story_ += "  " + event + "\n"; }
+  upkeep::Machinery& machinery() { return pool_->machinery(); }
+  bool writable() { return machinery().store.read_only_reason().empty(); }
+
+  // activities.cpp: what happens to an open pool.
+  void work();
+  void commit();
+  void stream();
+  void churn_catalog();
+  void compact();
+  void step_jobs(std::uint64_t most);
+  void finish_jobs();
+  void some_jobs();
+  void scrub();
+  void reshape();
+  std::string drive_to_join();
+  void harm();
+  void bring_back(const std::string& path);
+  void heal();
+
+  Dice dice_;
+  Rig rig_;
+  Counts& counts_;
+  std::string story_;
+
+  config::Config config_;  // As a file would hold it at the moment of the cut.
+  std::unique_ptr<upkeep::Pool> pool_;
+  std::optional<Workload> workload_;
+  std::atomic<const char*> phase_{""};
+  std::string cut_phase_;
+  bool cutting_ = true;
+  std::array<std::uint64_t, 3> highest_ids_{};
+
+  // Since the pool was last healed:
+  std::set<std::string> harmed_;
+  std::set<std::string> events_;
+  std::size_t tolerance_ = 0;  // The least of the codes in use.
+  bool just_healed_ = false;
+  std::string joining_;  // A drive whose add or replace did not finish.
+};
+
+}  // namespace sxrfs::test
