@@ -5,20 +5,16 @@
 #include <semaphore.h>
 
 #include <array>
-#include <atomic>
-#include <csignal>
 #include <fstream>
 #include <thread>
 
 #include "fs/disk/error.hpp"
-#include "fs/disk/log.hpp"
+#include "fs/fuse/loop.hpp"
 #include "fs/fuse/request.hpp"
 
 namespace sxrfs::fuse {
 namespace {
 
-// Threads start on demand. Many may be waiting for one slow disk or one commit.
-constexpr unsigned kMostThreads = 32;
 constexpr unsigned kReadAhead = kMiB;
 
 // libfuse explains its failures only to its log.
@@ -75,7 +71,6 @@ struct Mount::Session {
 
   Context context;
   sem_t stopping{};
-  std::atomic<bool> serving{false};
 };
 
 Mount::Mount(tree::Tree& tree, const MountOptions& options) : session_(std::make_unique<Session>(tree)) {
@@ -103,29 +98,14 @@ Mount::Mount(tree::Tree& tree, const MountOptions& options) : session_(std::make
 Mount::~Mount() { fuse_session_unmount(session_->context.session); }
 
 void Mount::serve() {
-  fuse_session* session = session_->context.session;
-  // libfuse's loop wakes for an exit only when a signal interrupts it.
-  struct sigaction wake{};
-  wake.sa_handler = [](int) {};
-  sigaction(SIGURG, &wake, nullptr);
-  session_->serving = true;
-  const std::jthread stopper([this, session, server = pthread_self()] {
+  Loop loop(session_->context.session);
+  const std::jthread stopper([&] {
     while (sem_wait(&session_->stopping) != 0) continue;
     session_->context.mapped.stop();
-    for (; session_->serving; std::this_thread::sleep_for(std::chrono::milliseconds(2))) {
-      fuse_session_exit(session);
-      pthread_kill(server, SIGURG);
-    }
+    loop.stop();
   });
-
-  const std::unique_ptr<fuse_loop_config, void (*)(fuse_loop_config*)> config(fuse_loop_cfg_create(),
-                                                                              fuse_loop_cfg_destroy);
-  fuse_loop_cfg_set_max_threads(config.get(), kMostThreads);
-  const int result = fuse_session_loop_mt(session, config.get());
-  session_->serving = false;
+  loop.run();
   stop();
-  if (result < 0)
-    log_error("the connection to the kernel failed: " + std::generic_category().message(-result));
 }
 
 void Mount::stop() { sem_post(&session_->stopping); }

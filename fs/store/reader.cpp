@@ -43,7 +43,8 @@ std::uint64_t Reader::window_bytes() const {
 }
 
 void Reader::read(StripeId id, std::uint64_t offset, MutableBytes out) {
-  if (const auto cached = decoded_.find(id)) return copy_range(cached->bytes(), offset, out);
+  const auto cached = decoded_.find(id);
+  if (cached && cached->size() != 0) return copy_range(cached->bytes(), offset, out);
   const auto ahead = ahead_.find(id);
   const Grace::Visit reading(reading_);
   // Staged first: a stripe enters the catalog before it leaves the writer.
@@ -75,7 +76,10 @@ void Reader::read(StripeId id, std::uint64_t offset, MutableBytes out) {
     return;
   }
   if (whole) return;
-  decoded_.insert(id, kept, kept.size());
+  // A stripe earns its place by a second read. Until then its memory is used again while the CPU still has
+  // it.
+  const bool keep = ahead || cached;
+  decoded_.insert(id, keep ? kept : Buffer(), kept.size());
   copy_range(kept.bytes(), offset, out);
 }
 
@@ -154,7 +158,7 @@ std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableByte
 void Reader::read_ahead(std::span<const StripeId> ids) {
   std::map<SegmentId, std::vector<Resident>> by_segment;
   for (const StripeId id : ids) {
-    if (ahead_.find(id) || decoded_.find(id)) continue;
+    if (ahead_.find(id) || decoded_.find(id).value_or(Buffer()).size() != 0) continue;
     if (auto placement = committed_placement(catalog_, id)) {
       const SegmentId segment = placement->segment;
       by_segment[segment].push_back({id, std::move(*placement)});

@@ -44,7 +44,7 @@ class Reader {
   SegmentTable& segments_;
   Writer& writer_;
   Grace reading_;
-  StripeCache<Buffer> decoded_;
+  StripeCache<Buffer> decoded_;  // An empty buffer notes a first read.
   StripeCache<Ahead> ahead_;
 };
 

@@ -1,0 +1,153 @@
+#include "fs/fuse/loop.hpp"
+
+#include <fcntl.h>
+#include <linux/fuse.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <memory>
+
+#include "fs/disk/bytes.hpp"
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::fuse {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Threads start on demand. Many may be waiting for one slow disk or one commit.
+constexpr std::size_t kMostThreads = 64;
+// A program that has had its answer mostly asks again sooner than a sleeping CPU wakes.
+constexpr auto kStayAwake = 50us;
+constexpr auto kLongestUnheard = 1ms;
+constexpr int kTicksBeforeDozing = 100;
+
+template <class Part>
+Part part_of(const fuse_buf& request, std::size_t offset) {
+  Part part{};
+  if (offset + sizeof part <= request.size)
+    std::memcpy(&part, static_cast<const char*>(request.mem) + offset, sizeof part);
+  return part;
+}
+
+bool takes_long(const fuse_buf& request) {
+  switch (part_of<fuse_in_header>(request, 0).opcode) {
+    case FUSE_READ:
+      return part_of<fuse_read_in>(request, sizeof(fuse_in_header)).size >= 64 * kKiB;
+    case FUSE_WRITE:
+      return request.size >= 64 * kKiB;
+    case FUSE_FSYNC:
+    case FUSE_FSYNCDIR:
+    case FUSE_COPY_FILE_RANGE:
+      return true;
+    default:
+      return false;
+  }
+}
+
+// Nobody waits for these, so a request behind one is no sign of a second program.
+bool is_notice(const fuse_buf& request) {
+  const std::uint32_t opcode = part_of<fuse_in_header>(request, 0).opcode;
+  return opcode == FUSE_RELEASE || opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET;
+}
+
+bool has_request(fuse_session* session) {
+  pollfd device{fuse_session_fd(session), POLLIN, 0};
+  return ::poll(&device, 1, 0) > 0;
+}
+
+}  // namespace
+
+Loop::Loop(fuse_session* session) : session_(session), stop_event_(::eventfd(0, EFD_CLOEXEC)) {
+  const int device = fuse_session_fd(session);
+  if (!stop_event_ || ::fcntl(device, F_SETFL, ::fcntl(device, F_GETFL) | O_NONBLOCK) != 0) {
+    throw Error(Fault::io, "cannot listen to the kernel: " + std::generic_category().message(errno));
+  }
+}
+
+// False when there will be no more.
+bool Loop::receive(fuse_buf& request, bool expect_more) {
+  const auto bedtime = std::chrono::steady_clock::now() + (expect_more && spare_cpu_ ? kStayAwake : 0us);
+  for (;;) {
+    const int result = fuse_session_receive_buf(session_, &request);
+    if (result > 0) return true;
+    if (result != -EAGAIN && result != -EINTR) return false;
+    if (std::chrono::steady_clock::now() < bedtime) {
+      std::this_thread::yield();
+      continue;
+    }
+    std::array<pollfd, 2> sources{{{fuse_session_fd(session_), POLLIN, 0}, {stop_event_.get(), POLLIN, 0}}};
+    ::poll(sources.data(), sources.size(), -1);
+    if (sources[1].revents != 0) return false;
+  }
+}
+
+// Needs mutex_.
+void Loop::recruit() {
+  if (idle_ > 0) {
+    turn_offered_.notify_one();
+  } else if (threads_.size() < kMostThreads && !stopping_) {
+    ++idle_;
+    threads_.emplace_back(&Loop::work, this);
+  }
+}
+
+void Loop::work() {
+  // libfuse allocates the buffer on first use, and leaves it to us.
+  const std::unique_ptr<fuse_buf, void (*)(fuse_buf*)> request(new fuse_buf{}, [](fuse_buf* buffer) {
+    std::free(buffer->mem);
+    delete buffer;
+  });
+  bool was_quick = false;
+  for (std::unique_lock lock(mutex_);; ++idle_) {
+    was_quick = was_quick && !listening_;
+    turn_offered_.wait(lock, [&] { return stopping_ || !listening_; });
+    if (stopping_) return;
+    --idle_;
+    listening_ = true;
+    lock.unlock();
+    if (!receive(*request, was_quick)) return stop();
+    was_quick = !takes_long(*request);
+    const bool needs_help = !was_quick || (!is_notice(*request) && has_request(session_));
+
+    lock.lock();
+    listening_ = false;
+    ++received_;
+    if (needs_help) recruit();
+    if (dozing_) woken_.notify_one();
+    lock.unlock();
+    fuse_session_process_buf(session_, request.get());
+    lock.lock();
+  }
+}
+
+void Loop::run() {
+  std::unique_lock lock(mutex_);
+  recruit();
+  for (int quiet_ticks = 0; !stopping_;) {
+    const std::uint64_t before = received_;
+    dozing_ = listening_ && quiet_ticks > kTicksBeforeDozing;
+    if (dozing_) {
+      woken_.wait(lock);
+    } else {
+      woken_.wait_for(lock, kLongestUnheard);
+    }
+    quiet_ticks = received_ == before ? quiet_ticks + 1 : 0;
+    if (received_ == before && !listening_) recruit();
+  }
+  lock.unlock();
+  for (std::thread& thread : threads_) thread.join();
+}
+
+void Loop::stop() {
+  const std::lock_guard lock(mutex_);
+  stopping_ = true;
+  ::eventfd_write(stop_event_.get(), 1);
+  turn_offered_.notify_all();
+  woken_.notify_all();
+}
+
+}  // namespace sxrfs::fuse
