@@ -200,7 +200,7 @@ Catalog::Snapshot::~Snapshot() { catalog_.database_->db->ReleaseSnapshot(snapsho
 
 void Catalog::write_frozen(Batch&& extra) {
   const std::lock_guard lock(write_mutex_);
-  if (const std::string why = breakage(); !why.empty()) throw Error(Fault::io, why);
+  require_unbroken();
   try {
     rocksdb::WriteBatch batch;
     for (const auto& [name, change] : overlay_.frozen()) add_to(batch, name, change);
@@ -223,6 +223,10 @@ std::string Catalog::breakage() const {
   return breakage_;
 }
 
+void Catalog::require_unbroken() const {
+  if (const std::string why = breakage(); !why.empty()) throw Error(Fault::io, why);
+}
+
 void Catalog::set_breakage(const std::string& why) {
   log_error(why);
   const std::lock_guard lock(breakage_mutex_);
@@ -231,13 +235,14 @@ void Catalog::set_breakage(const std::string& why) {
 
 void Catalog::admit(disk::DiskSet::Change change, const Pace& pace) {
   disk::DiskSet& disks = mirror_.disks();
+  require_unbroken();
   std::vector<Copier> copiers;
   for (const disk::Seat& seat : change.joining) {
-    if (disks.mark_incomplete(seat).wait()) copiers.emplace_back(mirror_, seat.disk, false).copy_tables(pace);
+    if (disks.prepare_to_join(seat).wait()) copiers.emplace_back(mirror_, seat.disk, false).copy_tables(pace);
   }
 
   const std::lock_guard lock(write_mutex_);
-  if (const std::string why = breakage(); !why.empty()) throw Error(Fault::io, why);
+  require_unbroken();
   std::unique_ptr<rocksdb::DB, void (*)(rocksdb::DB*)> paused(
       nullptr, [](rocksdb::DB* db) { db->ContinueBackgroundWork().PermitUncheckedError(); });
   if (!writing_) {

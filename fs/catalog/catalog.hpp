@@ -56,6 +56,7 @@ class Catalog {
   void write_frozen(Batch&& extra);
   // Why nothing more can be written until the pool is opened again; empty if all is well.
   std::string breakage() const;
+  void require_unbroken() const;
 
   // Gives the catalog to the disks that are joining, makes the new epoch, and opens for writing if it was
   // not. Joiners that fail are left out.

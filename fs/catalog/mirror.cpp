@@ -15,6 +15,32 @@ std::uint64_t file_seed(const Uuid& pool, Birth birth) {
   return xxh3(bytes_of(out.take()), 0);
 }
 
+struct Copy {
+  Buffer buffer;
+  std::vector<bool> answered;
+};
+
+// One bad sector fails a whole request, and must not hide the frames around it.
+void read_copy(disk::Files& files, const std::string& path, std::uint64_t first, Copy& copy) {
+  constexpr int kMostBadFrames = 16;
+  try {
+    files.read(path, first * kFrameBytes, copy.buffer.bytes());
+  } catch (const Error&) {
+    copy.answered.assign(copy.answered.size(), false);
+    int bad = 0;
+    for (std::size_t i = 0; i < copy.answered.size() && copy.answered.size() > 1 && bad < kMostBadFrames;
+         ++i) {
+      try {
+        files.read(path, (first + i) * kFrameBytes, frame_at(copy.buffer, i));
+        copy.answered[i] = true;
+      } catch (const Error&) {
+        ++bad;
+      }
+    }
+    throw;
+  }
+}
+
 // Online disks first, each file starting at its own so that all share the reads.
 std::vector<const disk::Seat*> reading_order(const disk::View& view, std::uint64_t turn, bool current_only) {
   std::vector<const disk::Seat*> seats;
@@ -59,7 +85,8 @@ std::uint64_t Mirror::stored_bytes() const {
 }
 
 Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t count, bool current_disks_only) {
-  Gathered result{Buffer(count * kFrameBytes), std::vector<std::optional<Frame>>(count)};
+  Gathered result{Buffer(count * kFrameBytes), std::vector<std::optional<Frame>>(count),
+                  std::vector<bool>(count)};
   // Taken first: a frame that becomes durable during the read is no fault of the disk.
   const std::uint64_t durable = file.durable_frames;
   const auto view = disks_.view();
@@ -68,24 +95,25 @@ Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t cou
   std::size_t lacking = count;
   for (std::size_t turn = 0; turn < seats.size() && lacking > 0; ++turn) {
     const disk::Seat& seat = *seats[turn];
-    const Buffer copy(count * kFrameBytes);
-    bool answered = seat.disk->read_cached(file.path, first * kFrameBytes, copy.bytes());
-    if (!answered) {
-      const auto reading = seat.disk->read([copy, first, path = file.path](disk::Files& files) {
-        files.read(path, first * kFrameBytes, copy.bytes());
-      });
-      answered = turn < impatient_turns ? reading.wait_briefly() : reading.wait();
-      if (!answered && turn < impatient_turns) seats.push_back(&seat);
-      if (!answered && !reading.finished()) continue;
+    const auto copy =
+        std::make_shared<Copy>(Copy{Buffer(count * kFrameBytes), std::vector<bool>(count, true)});
+    if (!seat.disk->read_cached(file.path, first * kFrameBytes, copy->buffer.bytes())) {
+      const auto reading = seat.disk->read(
+          [copy, first, path = file.path](disk::Files& files) { read_copy(files, path, first, *copy); });
+      const bool patient = turn >= impatient_turns;
+      if (!(patient ? reading.wait() : reading.wait_briefly())) {
+        if (!patient) seats.push_back(&seat);
+        if (!reading.failed()) continue;
+      }
     }
-    result.answered = result.answered || answered;
     bool bad = false;
     for (std::size_t i = 0; i < count; ++i) {
       if (result.frames[i]) continue;
-      const MutableBytes frame = frame_at(result.buffer, i);
-      if (answered) {
-        std::memcpy(frame.data(), frame_at(copy, i).data(), kFrameBytes);
+      if (copy->answered[i]) {
+        const MutableBytes frame = frame_at(result.buffer, i);
+        std::memcpy(frame.data(), frame_at(copy->buffer, i).data(), kFrameBytes);
         result.frames[i] = read_frame(frame, file.seed, first + i);
+        result.answered[i] = true;
       }
       lacking -= result.frames[i] ? 1 : 0;
       bad = bad || (!result.frames[i] && first + i < durable);

@@ -44,7 +44,7 @@ using FilePtr = std::shared_ptr<MirroredFile>;
 struct Gathered {
   Buffer buffer;
   std::vector<std::optional<Frame>> frames;
-  bool answered = false;  // Some disk was read without an error.
+  std::vector<bool> answered;  // Some disk was read there without an error.
 };
 
 class Mirror {

@@ -9,7 +9,7 @@ constexpr std::uint64_t kFramesPerCheck = 256;
 
 struct Mended {
   std::uint64_t durable_frames = 0;  // Rewritten, and the disk's own fault.
-  bool lost = false;                 // A durable frame is bad on every disk.
+  bool lost = false;                 // A frame that matters is bad on every disk.
 };
 
 // The queue's order keeps this from bringing back a file that was removed meanwhile.
@@ -37,10 +37,9 @@ void mend_chunk(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::ui
   for (std::size_t begin = 0; begin < count; ++begin) {
     std::size_t end = begin;
     while (end < count && bad[end] && good.frames[end]) ++end;
-    if (first + begin < file->durable_frames) {
-      mended.durable_frames += end - begin;
-      mended.lost = mended.lost || (bad[begin] && !good.frames[begin]);
-    }
+    const bool durable = first + begin < file->durable_frames;
+    if (durable) mended.durable_frames += end - begin;
+    if (bad[begin] && !good.frames[begin] && (durable || !file->is_table())) mended.lost = true;
     if (end == begin) continue;
     writes.push_back(
         unless_removed(target, file, [file, frames = good.buffer, first, begin, end](disk::Files& files) {
@@ -96,6 +95,13 @@ void Copier::copy(const FilePtr& file, const Pace& pace) {
   if (!was_online_) drop_cached_copy(*target_, file);
   const Mended mended = mend(mirror_, file, *target_, frames, pace);
   if (was_online_) target_->count_errors(mended.durable_frames);
+  const auto view = mirror_.disks().view();
+  for (const disk::Seat& seat : view->seats) {
+    if (!mended.lost || !target_->sound() || !seat.member.online || (seat.disk && seat.disk->sound()))
+      continue;
+    throw Error(Fault::io, "part of the catalog is only on disks that are away, such as " + seat.path() +
+                               ". Bring them back, or unmount and mount again");
+  }
   unless_removed(*target_, file, [file, frames](disk::Files& files) {
     files.truncate(file->path, frames * kFrameBytes);
     files.sync(file->path);

@@ -85,10 +85,11 @@ void Mirror::measure_log(MirroredFile& file, std::uint64_t longest) {
   std::uint64_t durable = 0;
   for (std::uint64_t first = 0; first < longest; first += kFramesPerScan) {
     const Gathered chunk = gather(file, first, std::min(kFramesPerScan, longest - first), true);
-    if (!chunk.answered) file.cut_short = true;
+
     bool any = false;
     for (std::size_t i = 0; i < chunk.frames.size(); ++i) {
       const auto& frame = chunk.frames[i];
+      if (!chunk.answered[i] && file.frames == first + i) file.cut_short = true;
       if (!frame) continue;
       any = true;
       durable = std::max<std::uint64_t>(durable, frame->durable_frames);

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <set>
+
 namespace sxrfs::disk {
 namespace {
 
@@ -12,6 +14,12 @@ void seat_disk(Seat& seat, const Sighting& sighting) {
   seat.disk = sighting.disk;
   seat.contents = sighting.contents;
   seat.current = false;
+}
+
+bool holds_newest(const Seat& seat, const Roster& roster) {
+  const auto& label = seat.contents.label;
+  return seat.member.online && label && label->whole_catalog &&
+         (label->roster.epoch == roster.epoch || label->proposed == roster.epoch);
 }
 
 std::vector<DiskNumber> online_in(const Roster& roster) {
@@ -57,18 +65,21 @@ DiskSet::DiskSet(const Roster& roster, const std::vector<Sighting>& sightings)
     for (const Sighting& sighting : sightings) {
       if (sighting.contents.identity == Identity{roster.pool, member.id}) seat_disk(seat, sighting);
     }
-    const auto& label = seat.contents.label;
-    if (!label) continue;
-    seat.current = member.online && label->whole_catalog &&
-                   (label->roster.epoch == roster.epoch || label->proposed == roster.epoch);
-    highest_number_ = std::max(highest_number_, label->proposed.number);
-    if (label->roster.epoch == roster.epoch && label->proposed.number != 0) {
-      unsettled_.push_back(label->proposed);
-      auto& proposal = proposals_.emplace_back(label->proposed_online);
-      std::erase_if(proposal, [&](DiskNumber number) { return number >= DiskNumber{roster.next_number}; });
-    }
+    seat.current = holds_newest(seat, roster);
+    if (seat.contents.label) note_proposal(*seat.contents.label, roster);
   }
   publish(std::move(view));
+}
+
+void DiskSet::note_proposal(const Label& label, const Roster& roster) {
+  highest_number_ = std::max(highest_number_, label.proposed.number);
+  // Once we have made an epoch, every proposal on this one is our own, and was given up.
+  if (started_ || label.roster.epoch != roster.epoch || label.proposed.number == 0) return;
+  unsettled_.insert(unsettled_.end(), label.roster.history.begin(), label.roster.history.end());
+  unsettled_.push_back(label.proposed);
+  const std::lock_guard lock(view_mutex_);
+  auto& proposal = proposals_.emplace_back(label.proposed_online);
+  std::erase_if(proposal, [&](DiskNumber number) { return number >= DiskNumber{roster.next_number}; });
 }
 
 std::shared_ptr<const View> DiskSet::view() const {
@@ -96,9 +107,7 @@ void DiskSet::attach(const Sighting& sighting) {
   for (Seat& seat : next.seats) {
     if (sighting.contents.identity == Identity{next.roster.pool, seat.member.id}) seat_disk(seat, sighting);
   }
-  if (const auto& label = sighting.contents.label) {
-    highest_number_ = std::max(highest_number_, label->proposed.number);
-  }
+  if (const auto& label = sighting.contents.label) note_proposal(*label, next.roster);
   publish(std::move(next));
 }
 
@@ -144,11 +153,10 @@ View DiskSet::plan_epoch(const Change& change) {
   }
   if (change.edit) change.edit(roster);
 
-  roster.history.push_back(roster.epoch);
-  for (const Epoch epoch : unsettled_) {
-    if (std::ranges::count(roster.history, epoch) == 0) roster.history.push_back(epoch);
-  }
-  std::ranges::sort(roster.history);
+  std::set<Epoch> history(roster.history.begin(), roster.history.end());
+  history.insert(roster.epoch);
+  history.insert(unsettled_.begin(), unsettled_.end());
+  roster.history.assign(history.begin(), history.end());
   while (roster.history.size() > kHistoryLength) roster.history.erase(roster.history.begin());
   roster.epoch = {highest_number_ + 1, random_number()};
   roster.least_commit = least_commit_;
@@ -186,8 +194,10 @@ bool DiskSet::try_epoch(const Change& change) {
   if (!lack.empty()) throw Error(Fault::read_only, lack);
 
   highest_number_ = next.roster.epoch.number;
-  if (!write_labels(next, {{}, before->roster, true, next.roster.epoch, online}, write_one_label))
-    return false;
+  Label proposal{{}, before->roster, true, next.roster.epoch, online};
+  // It overwrites earlier proposals, which an absent disk may have settled.
+  proposal.roster.history = next.roster.history;
+  if (!write_labels(next, proposal, write_one_label)) return false;
   // A failure from here on is a disk dropping out of the new epoch.
   write_labels(next, {{}, next.roster}, write_both_labels);
   unsettled_.clear();
@@ -217,10 +227,11 @@ void DiskSet::settle_locked() {
   for (auto now = view(); std::ranges::any_of(now->seats, dropped_out); now = view()) try_epoch({});
 }
 
-Pending DiskSet::mark_incomplete(const Seat& seat) const {
-  return seat.disk->write([label = Label{seat.member.id, view()->roster, false}](Files& files) {
+Pending DiskSet::prepare_to_join(const Seat& seat) const {
+  const Label label{seat.member.id, view()->roster, false};
+  return seat.disk->write([label, keep = holds_newest(seat, label.roster)](Files& files) {
     make_layout(files, {label.roster.pool, label.disk});
-    write_both_labels(files, label);
+    if (!keep) write_both_labels(files, label);
   });
 }
 

@@ -65,13 +65,15 @@ class DiskSet {
   void settle();
   void set_least_commit(std::uint64_t commit) { least_commit_ = commit; }
 
-  // Labels a disk that is about to be given the catalog, so that no mount trusts a half-made copy.
-  Pending mark_incomplete(const Seat& seat) const;
+  // Labels a disk that is about to be given the catalog, so that no mount trusts a half-made copy. One that
+  // holds the newest already keeps its label: the copying only adds to it, and it may be the last that does.
+  Pending prepare_to_join(const Seat& seat) const;
   // Returns the number of copies rewritten.
   int heal_labels();
 
  private:
   std::string lacks_majority(const std::vector<DiskNumber>& present) const;
+  void note_proposal(const Label& label, const Roster& roster);
   View plan_epoch(const Change& change);
   bool try_epoch(const Change& change);
   void settle_locked();

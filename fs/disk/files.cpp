@@ -152,8 +152,13 @@ void Files::sync(const std::string& name) {
   if (found == open_.end() || !found->second.dirty) return;
   const Open open = found->second;
   lock.unlock();
-  open.file->sync();
-  if (!open.name_durable) directory()->sync_folder(folder_of(name));
+  try {
+    open.file->sync();
+    if (!open.name_durable) directory()->sync_folder(folder_of(name));
+  } catch (const Error& error) {
+    // Even for lack of space: the kernel reports a lost write once, so a second try would seem to work.
+    throw Error(Fault::io, error.what());
+  }
   lock.lock();
   if (const auto still = open_.find(name); still != open_.end()) {
     still->second.dirty = false;

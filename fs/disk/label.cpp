@@ -9,7 +9,6 @@ namespace {
 
 constexpr std::string_view kMagic = "SXRFSLBL";
 constexpr std::size_t kLabelHeaderBytes = 24;
-constexpr std::uint64_t kKnownFeatures = 0;
 
 Uuid read_uuid(WireReader& in) {
   Uuid id;
@@ -102,7 +101,11 @@ std::string encode_label(const Label& label) {
   const std::string body = out.take();
 
   WireWriter whole;
-  whole.raw(bytes_of(kMagic)).fixed(kFormatVersion, 4).fixed(body.size(), 4).fixed(kKnownFeatures);
+  whole.raw(bytes_of(kMagic))
+      .fixed(kFormatVersion, 4)
+      .fixed(body.size(), 4)
+      .fixed(0, 4)
+      .fixed(label.roster.features_to_write, 4);
   std::string bytes = whole.raw(bytes_of(body)).take();
   const Sha256 digest = sha256(bytes_of(bytes));
   return bytes.append(text_of(digest));
@@ -113,11 +116,12 @@ Label decode_label(std::string_view bytes) {
   whole.require(text_of(whole.raw(kMagic.size())) == kMagic);
   const std::uint64_t version = whole.fixed(4);
   const std::uint64_t length = whole.fixed(4);
-  const std::uint64_t features = whole.fixed();
+  const std::uint64_t features = whole.fixed(4);
+  const auto features_to_write = static_cast<std::uint32_t>(whole.fixed(4));
   WireReader in(text_of(whole.raw(length)), "label");
   const Sha256 digest = sha256(bytes_of(bytes).first(kLabelHeaderBytes + length));
   whole.require(std::ranges::equal(whole.raw(digest.size()), digest) && version != 0);
-  if (version > kFormatVersion || (features & ~kKnownFeatures) != 0) {
+  if (version > kFormatVersion || features != 0) {
     throw Error(
         Fault::unsupported,
         fmt::format("has a newer format (version {}, features {:#x}) than this sxrfs reads (version {})",
@@ -131,7 +135,7 @@ Label decode_label(std::string_view bytes) {
   label.proposed_online.resize(in.count());
   for (DiskNumber& number : label.proposed_online) number = in.number<DiskNumber>();
   label.roster = read_roster(in);
-  in.finish();
+  label.roster.features_to_write = features_to_write;
   return label;
 }
 

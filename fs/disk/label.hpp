@@ -48,6 +48,7 @@ struct Roster {
   std::uint64_t least_commit = 0;  // A catalog older than this has lost its end.
   std::uint32_t next_number = 1;
   std::vector<Member> members;
+  std::uint32_t features_to_write = 0;  // None is known, so a pool that has any can only be read.
 
   const Member* find(const Uuid& id) const;
   Member& at(DiskNumber number);

@@ -105,7 +105,11 @@ Roster newest_roster(const std::vector<Sighting>& sightings) {
   for (const Sighting& sighting : sightings) {
     const auto& label = sighting.contents.label;
     if (!label || label->roster.pool != pool) continue;
-    if (newest == nullptr || label->roster.epoch.number > newest->epoch.number) newest = &label->roster;
+    // Within an epoch, a label that carries a proposal knows of more abandoned ones.
+    const auto rank = [](const Roster& roster) {
+      return std::pair(roster.epoch.number, roster.history.empty() ? Epoch() : roster.history.back());
+    };
+    if (newest == nullptr || rank(label->roster) > rank(*newest)) newest = &label->roster;
   }
   if (newest == nullptr) throw_no_labels(sightings);
 

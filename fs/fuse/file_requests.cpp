@@ -46,6 +46,8 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
     if (asks(FUSE_SET_ATTR_SIZE)) change.size = position(wanted->st_size);
     if (asks(FUSE_SET_ATTR_ATIME)) change.atime = time(FUSE_SET_ATTR_ATIME_NOW, wanted->st_atim);
     if (asks(FUSE_SET_ATTR_MTIME)) change.mtime = time(FUSE_SET_ATTR_MTIME_NOW, wanted->st_mtim);
+    // A mapped write that arrived later would undo this time. During a truncation the kernel sends none.
+    if (change.mtime && !change.size) context_of(request).mapped.fetch(context_of(request).session, inode, 0);
     // Before an outsider's change the kernel asks us to clear setgid only if the group may execute.
     const bool only_times =
         (change.atime || change.mtime) && !change.mode && !change.uid && !change.gid && !change.size;
@@ -61,11 +63,11 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
 
 void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
   answer(request, [&](Tree& tree) {
-    const bool only_reads = (opened->flags & O_ACCMODE) == O_RDONLY;
-    if (!only_reads) tree.require_writable();
+    const int access = opened->flags & O_ACCMODE;
+    if (access != O_RDONLY) tree.require_writable();
     // Access times are ours to keep, so a read that would set one must not be served from the page cache.
     opened->keep_cache =
-        only_reads && (opened->flags & O_NOATIME) == 0 && tree.atime_due(id_of(inode)) ? 0 : 1;
+        access != O_WRONLY && (opened->flags & O_NOATIME) == 0 && tree.atime_due(id_of(inode)) ? 0 : 1;
     MappedPages& mapped = context_of(request).mapped;
     mapped.opened(inode, *opened);
     if (fuse_reply_open(request, opened) != 0) mapped.released(inode, *opened);

@@ -53,6 +53,17 @@ Segment Store::durable_segment(SegmentId id) {
   return segments_.at(id);
 }
 
+std::vector<Resident> Store::durable_residents(const Segment& segment) {
+  std::vector<Resident> stripes = segments_.residents(segment.id);
+  // The scan may have seen a later commit, which this waits for.
+  if (stripes.size() < durable_segment(segment.id).stripes || stripes.size() > segment.stripes) {
+    throw Error(Fault::malformed, "the catalog's records of " + file_name(segment.id) +
+                                      " disagree, so it is left as it is. Run `sxrfs scrub --check`");
+  }
+  reader_.wait_for_readers();
+  return stripes;
+}
+
 void Store::take_cut() {
   std::unique_lock lock(change_mutex_);
   catalog::Batch totals;
@@ -71,7 +82,7 @@ void Store::take_cut() {
 void Store::finish_cut(bool last) {
   Cut& cut = cut_.value();
   if (!cut.written) {
-    if (const std::string broken = catalog_.breakage(); !broken.empty()) throw Error(Fault::io, broken);
+    catalog_.require_unbroken();
     const std::vector<StagedPtr> written = write_stripes(cut);
     // A disk that missed a write must be out of the epoch before any record can name that write.
     disks_.settle();

@@ -65,6 +65,17 @@ Extent Layout::slot(const Placement& placement, codec::SequenceId id) const {
   return extent;
 }
 
+std::vector<Extent> Layout::slots(std::span<const Resident> stripes, int node) const {
+  std::vector<Extent> found;
+  for (const Resident& stripe : stripes) {
+    for (int column = 0; column < columns(); ++column) {
+      found.push_back(slot(stripe.placement, sequence_id(node, column)));
+    }
+  }
+  std::ranges::sort(found, {}, &Extent::offset);
+  return found;
+}
+
 bool Layout::starts_batch(const Placement& placement) const {
   for (int node = 0; node < nodes(); ++node) {
     if (slot(placement, sequence_id(node, 0)).offset % kPageBytes != 0) return false;

@@ -31,6 +31,8 @@ class Layout {
   // Gives a batch of stripes their offsets, starting at each node's entry in `ends`, which it advances.
   void place(std::span<Resident> batch, std::span<std::uint64_t> ends) const;
   Extent slot(const Placement& placement, codec::SequenceId id) const;
+  // All of one node's, in the order in which they lie.
+  std::vector<Extent> slots(std::span<const Resident> stripes, int node) const;
   // Now and then true of another stripe too.
   bool starts_batch(const Placement& placement) const;
   std::uint64_t stored_bytes(codec::Shape shape) const {

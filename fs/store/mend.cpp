@@ -80,7 +80,8 @@ bool sync_targets(const Mending& job) {
   return disk::wait_all(syncs) && targets_sound(job);
 }
 
-void record_damage(Mending& job, const std::vector<Resident>& stripes) {
+// True if it found damage that was not known.
+bool record_damage(Mending& job) {
   using catalog::key;
   using catalog::Table;
   const std::set<StripeId> damaged(job.damaged.begin(), job.damaged.end());
@@ -88,8 +89,10 @@ void record_damage(Mending& job, const std::vector<Resident>& stripes) {
   const NodeSet checked = job.target_nodes;
   const bool thorough = std::popcount(checked) >= job.segment.code.k;
   Transaction change;
-  for (const Resident& stripe : stripes) {
+  bool news = false;
+  for (const Resident& stripe : job.stripes) {
     if (damaged.contains(stripe.id)) {
+      news = news || !job.store.catalog().get(key(Table::damaged, stripe.id));
       change.batch.put(key(Table::damaged, stripe.id), "");
     } else if (thorough && job.store.catalog().get(key(Table::damaged, stripe.id))) {
       change.batch.erase(key(Table::damaged, stripe.id));
@@ -98,10 +101,11 @@ void record_damage(Mending& job, const std::vector<Resident>& stripes) {
           job.segment.id, [&](Segment& segment) { segment.suspect |= segment.all_nodes() & ~checked; });
     }
   }
-  if (change.batch.changes().empty()) return;
+  if (change.batch.changes().empty()) return false;
   job.store.apply(std::move(change));
   // Before the nodes are called whole, so that a crash cannot forget what they lack.
   job.store.commit();
+  return news;
 }
 
 void count_rot(Mending& job) {
@@ -141,24 +145,34 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
   Mending job{store, report, segment, Layout(view->roster.pool, segment), view};
   job.targets.resize(segment.disks.size());
   job.shards_rewritten.resize(segment.disks.size());
-  job.ends.resize(segment.disks.size());
-  const NodeSet readable = reach_of(segment, *view).readable;
+
   if (!prepare_targets(job, targets)) return false;
 
-  const std::vector<Resident> stripes = store.segments().residents(id);
+  const std::vector<Resident> stripes = store.durable_residents(segment);
+  job.stripes = stripes;
   run_chunks(job, stripes, pace);
   if (!sync_targets(job)) return false;
-  // A disk that vanished on the way may hold the last copy of what could not be rebuilt.
-  if (!job.damaged.empty() && (job.moving & readable & ~reach_of(segment, *view).readable) != 0) return false;
-  record_damage(job, stripes);
+  const bool new_damage = record_damage(job);
   count_rot(job);
+  // An absent disk may hold what would save a lost stripe, so it keeps its node.
+  for (int node = 0; node < segment.code.n && !job.damaged.empty(); ++node) {
+    const disk::Seat* old = view->find(segment.disk(node));
+    if (!has_node(job.moving, node) ||
+        (old != nullptr && old->readable() && old->disk->health() != disk::Health::hung))
+      continue;
+    report.held_back = true;
+    job.moving &= ~node_bit(node);
+    job.target_nodes &= ~node_bit(node);
+  }
   store.segments().update(id, [&](Segment& record) {
-    for (const auto& [node, number] : targets) record.disks[static_cast<std::size_t>(node)] = number;
+    for (const auto& [node, number] : targets) {
+      if (has_node(job.moving, node)) record.disks[static_cast<std::size_t>(node)] = number;
+    }
     record.missed &= ~job.target_nodes;
     record.suspect &= ~job.target_nodes;
     // Around a lost stripe each check would accuse the nodes outside it, so the next one takes them all.
     const NodeSet online = online_nodes(record, *view);
-    if (!job.damaged.empty() && (online & ~job.target_nodes) != 0) record.suspect |= online;
+    if (new_damage && (online & ~job.target_nodes) != 0) record.suspect |= online;
     // An earlier attempt may have left stripes there that have gone since.
     record.untrimmed |= job.moving & ~job.blank;
   });

@@ -18,6 +18,7 @@ struct MendReport {
   std::uint64_t bytes_sent = 0;     // After the helpers' own computation.
   std::uint64_t bytes_written = 0;
   std::uint64_t shards_written = 0;
+  bool held_back = false;  // A node stays with its absent disk, for the sake of a lost stripe.
 };
 
 // Stripes that cannot be recovered are recorded as damaged, and the rest are mended all the same. `pace` is

@@ -109,8 +109,7 @@ const MendChunk::Run& MendChunk::run_holding(int node, std::uint64_t offset) con
 
 MutableBytes MendChunk::slot(const Resident& stripe, codec::SequenceId id) const {
   const Extent extent = job_.layout.slot(stripe.placement, id);
-  const Run& run = run_holding(id.node, extent.offset);
-  return run.buffer.bytes().subspan(extent.offset - run.extent.offset, extent.length);
+  return run_holding(id.node, extent.offset).bytes(extent);
 }
 
 std::vector<codec::Output> MendChunk::shard(const Resident& stripe, int node) const {
@@ -232,7 +231,7 @@ void MendChunk::finish() {
   std::vector<NodeSet> nodes;
   for (const Recipe& recipe : recipes_) nodes.push_back(recipe.lacking);
   runs_ = runs_of(nodes);
-  for (Run& run : runs_) run.buffer = Buffer(run.extent.length + kPageBytes);
+  for (Run& run : runs_) run.buffer = Buffer(run.extent.length + 2 * kPageBytes);
 
   for (std::size_t i = 0; i < stripes_.size(); ++i) {
     nodes[i] = rebuild(stripes_[i], recipes_[i]);
@@ -252,17 +251,23 @@ void MendChunk::finish() {
 
 void MendChunk::write(const Run& part) {
   const Run& run = run_holding(part.node, part.extent.offset);
-  MutableBytes bytes = run.buffer.bytes().subspan(part.extent.offset - run.extent.offset);
-  std::uint64_t& end = job_.ends[static_cast<std::size_t>(part.node)];
-  end = std::max(end, part.extent.end());
-  // Nothing lies past the end of a new file yet, so its last page can be written whole, as a direct write
-  // needs.
-  const bool pad = has_node(job_.blank, part.node) && end == part.extent.end() && end == run.extent.end();
-  bytes = bytes.first((pad ? round_up(end, kPageBytes) : part.extent.end()) - part.extent.offset);
-  std::ranges::fill(bytes.subspan(part.extent.length), std::byte{0});
+  auto& slots = job_.slots[part.node];
+  if (slots.empty()) slots = job_.layout.slots(job_.stripes, part.node);
+  // Pages that no other stripe shares are written whole. That allows a direct write, and spares the kernel
+  // reading the page first, which it cannot if the sector is the bad one.
+  const auto first = std::ranges::lower_bound(slots, part.extent.offset, {}, &Extent::offset);
+  const auto next = std::ranges::lower_bound(slots, part.extent.end(), {}, &Extent::offset);
+  std::uint64_t begin = part.extent.offset - part.extent.offset % kPageBytes;
+  std::uint64_t end = round_up(part.extent.end(), kPageBytes);
+  if (first != slots.begin() && std::prev(first)->end() > begin) begin = part.extent.offset;
+  if (next != slots.end() && next->offset < end) end = part.extent.end();
+  const MutableBytes bytes = run.bytes({begin, end - begin});
+  std::ranges::fill(bytes.first(part.extent.offset - begin), std::byte{0});
+  std::ranges::fill(bytes.last(end - part.extent.end()), std::byte{0});
   job_.writes.push_back(job_.targets[static_cast<std::size_t>(part.node)]->write(
-      [name = file_name(job_.segment.id), offset = part.extent.offset, bytes,
-       owner = run.buffer](disk::Files& files) { files.write(name, offset, bytes); }));
+      [name = file_name(job_.segment.id), offset = begin, bytes, owner = run.buffer](disk::Files& files) {
+        files.write(name, offset, bytes);
+      }));
   job_.report.bytes_written += part.extent.length;
 }
 

@@ -18,7 +18,8 @@ struct Mending {
   NodeSet blank = 0;   // Their targets have no file to check.
 
   std::vector<std::uint64_t> shards_rewritten;  // By node.
-  std::vector<std::uint64_t> ends;              // By node: how far a blank target has been written.
+  std::span<const Resident> stripes;
+  std::map<int, std::vector<Extent>> slots;  // Of the nodes that have been written to.
   std::vector<StripeId> damaged;
   std::vector<disk::Pending> writes;
 };
@@ -45,7 +46,11 @@ class MendChunk {
   struct Run {
     int node = 0;
     Extent extent;
-    Buffer buffer;
+    Buffer buffer;  // From the start of the extent's first page to the end of its last.
+
+    MutableBytes bytes(Extent part) const {
+      return buffer.bytes().subspan(part.offset - (extent.offset - extent.offset % kPageBytes), part.length);
+    }
   };
 
   void want(std::size_t stripe, codec::SequenceId id);

@@ -89,9 +89,14 @@ void Reader::throw_unreadable(const Resident& stripe) {
   if (readable < segment.code.k) {
     throw Error(Fault::io, fmt::format("a stripe needs {} disks, and {} are here", segment.code.k, readable));
   }
-  catalog::Batch note;
-  note.put(catalog::key(catalog::Table::damaged, stripe.id), "");
-  catalog_.overlay().apply(std::move(note));
+  if (std::string name = catalog::key(catalog::Table::damaged, stripe.id); !catalog_.get(name)) {
+    catalog::Batch note;
+    note.put(std::move(name), "");
+    catalog_.overlay().apply(std::move(note));
+    // The errors may have been passing ones, and only a check of all nodes clears the record.
+    segments_.update(segment.id,
+                     [&](Segment& record) { record.suspect |= online_nodes(record, *disks_.view()); });
+  }
   throw Error(Fault::io, fmt::format("a stripe in {} has fewer than {} sound shards", file_name(segment.id),
                                      segment.code.k));
 }

@@ -65,7 +65,6 @@ Segment decode_segment(SegmentId id, std::string_view record) {
   for (std::uint64_t* count : {&segment.stripes, &segment.bytes, &segment.stored, &segment.footprint}) {
     *count = in.number();
   }
-  in.finish();
   return segment;
 }
 

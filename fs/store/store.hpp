@@ -50,6 +50,8 @@ class Store {
   // A segment between two commits, when all that the store's records say is durable. Throws if a commit is
   // stuck half-way.
   Segment durable_segment(SegmentId id);
+  // The same for its stripes. Bytes outside them may be overwritten: no commit and no reader needs those.
+  std::vector<Resident> durable_residents(const Segment& segment);
   // Gives back the space of committed deletions. False if there was none.
   bool reclaim(const catalog::Pace& pace);
 

@@ -9,15 +9,8 @@ namespace {
 
 // The runs of pages that a node's stripes touch, in order.
 std::vector<Extent> pages_in_use(const Layout& layout, const std::vector<Resident>& stripes, int node) {
-  std::vector<Extent> slots;
-  for (const Resident& stripe : stripes) {
-    for (int column = 0; column < layout.columns(); ++column) {
-      slots.push_back(layout.slot(stripe.placement, sequence_id(node, column)));
-    }
-  }
-  std::ranges::sort(slots, {}, &Extent::offset);
   std::vector<Extent> runs;
-  for (const Extent& slot : slots) {
+  for (const Extent& slot : layout.slots(stripes, node)) {
     const std::uint64_t begin = slot.offset - slot.offset % kPageBytes;
     if (runs.empty() || begin > runs.back().end()) runs.push_back({begin, 0});
     runs.back().length = std::max(runs.back().end(), round_up(slot.end(), kPageBytes)) - runs.back().offset;
@@ -53,17 +46,7 @@ bool trim(Store& store, SegmentId id) {
   const SegmentTable::Claim claim(store.segments(), id);
   if (!claim) return false;
   const Segment segment = store.durable_segment(id);
-  const std::vector<Resident> stripes = store.segments().residents(id);
-  // The scan may have seen a later commit, which this waits for.
-  const Segment now = store.durable_segment(id);
-  if (stripes.size() < now.stripes || stripes.size() > segment.stripes) {
-    throw Error(
-        Fault::malformed,
-        fmt::format(
-            "the catalog's records of {} disagree, so nothing in it is freed. Run `sxrfs scrub --check`",
-            file_name(id)));
-  }
-  store.reader().wait_for_readers();
+  const std::vector<Resident> stripes = store.durable_residents(segment);
 
   const auto view = store.disks().view();
   const Layout layout(view->roster.pool, segment);

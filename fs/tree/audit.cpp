@@ -7,7 +7,6 @@ namespace sxrfs::tree {
 namespace {
 
 using catalog::key_number;
-constexpr std::size_t kMostFindings = 100;
 
 template <class Id>
 std::uint64_t plain(Id id) {

@@ -5,7 +5,9 @@
 
 namespace sxrfs::tree {
 
-// Returns a line for each inconsistency in the last commit, up to a hundred. Changes nothing, and the pool
+inline constexpr std::size_t kMostFindings = 100;
+
+// Returns a line for each inconsistency in the last commit. Changes nothing, and the pool
 // may be in use meanwhile.
 std::vector<std::string> audit(Parts& parts, const catalog::Pace& pace);
 

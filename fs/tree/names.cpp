@@ -50,7 +50,7 @@ class NameEdit {
   }
 
   Inode& create(Inode fresh) {
-    fresh.atime = fresh.mtime = fresh.ctime = now_;
+    fresh.atime = fresh.mtime = fresh.ctime = fresh.birth = now_;
     change.batch.put_new(key(Table::inode, fresh.id), {});
     ++change.tally.inodes;
     return inodes_[fresh.id] = std::move(fresh);

@@ -10,6 +10,8 @@ namespace {
 // Up to here a block costs less as a patch on every disk than as a stripe with its records and padding.
 constexpr std::uint64_t kTinyBytes = 2 * kKiB;
 
+constexpr std::uint64_t kHasXattrs = 1;
+
 void write_time(WireWriter& out, Time time) { out.number(time.seconds).number(time.nanoseconds); }
 
 Time read_time(WireReader& in) {
@@ -73,8 +75,8 @@ std::string encode_inode(const Inode& inode) {
   WireWriter out;
   out.number(inode.mode).number(inode.uid).number(inode.gid).number(inode.links).number(inode.device);
   out.number(inode.size).number(inode.used);
-  for (const Time time : {inode.atime, inode.mtime, inode.ctime}) write_time(out, time);
-  out.number(inode.has_xattrs);
+  for (const Time time : {inode.atime, inode.mtime, inode.ctime, inode.birth}) write_time(out, time);
+  out.number(inode.has_xattrs ? kHasXattrs : 0);
   if (S_ISLNK(inode.mode)) out.text(inode.target);
   if (S_ISDIR(inode.mode)) out.number(inode.parent).number(inode.entries).number(inode.next_cookie);
   return out.take();
@@ -88,15 +90,14 @@ Inode decode_inode(InodeId id, std::string_view record) {
     *field = in.number<std::uint32_t>();
   for (std::uint64_t* field : {&inode.device, &inode.size, &inode.used}) *field = in.number();
   in.require(inode.size <= kMaxFileBytes);
-  for (Time* time : {&inode.atime, &inode.mtime, &inode.ctime}) *time = read_time(in);
-  inode.has_xattrs = in.number<bool>();
+  for (Time* time : {&inode.atime, &inode.mtime, &inode.ctime, &inode.birth}) *time = read_time(in);
+  inode.has_xattrs = (in.number() & kHasXattrs) != 0;
   if (S_ISLNK(inode.mode)) inode.target = in.text();
   if (S_ISDIR(inode.mode)) {
     inode.parent = in.number<InodeId>();
     inode.entries = in.number();
     inode.next_cookie = in.number();
   }
-  in.finish();
   return inode;
 }
 

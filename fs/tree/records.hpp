@@ -15,6 +15,7 @@ inline constexpr std::uint64_t kFirstCookie = 3;
 struct Inode : Attributes {
   bool has_xattrs = false;
   std::string target;  // Of a symlink.
+  Time birth;          // Kept for the day when libfuse can report it.
   // Of a directory:
   InodeId parent{};
   std::uint64_t entries = 0;

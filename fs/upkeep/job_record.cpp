@@ -33,7 +33,7 @@ JobRecord decode_jobs(std::string_view record) {
     report->inconsistencies.resize(in.count());
     for (std::string& line : report->inconsistencies) line = in.text();
   }
-  in.finish();
+
   return jobs;
 }
 

@@ -137,8 +137,8 @@ bool Jobs::step() {
   std::unique_lock lock(mutex_);
   const std::uint64_t requests = requests_;
   lock.unlock();
-  const std::uint64_t epoch = pool_.disks->view()->roster.epoch.number;
-  if (std::pair(epoch, requests) != std::exchange(seen_, {epoch, requests})) {
+  if (const auto view = pool_.disks->view(); view != seen_.first.lock() || requests != seen_.second) {
+    seen_ = {view, requests};
     given_up_.clear();
     for (Job& job : jobs_) job.failed_until = {};
     set_error({});

@@ -120,6 +120,13 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   options.read_only = options.read_only || options.inspect;
   const auto sightings = find_and_lock(config, options);
   const disk::Roster roster = disk::newest_roster(sightings);
+  for (const disk::Sighting& found : sightings) {
+    if (options.read_only || !found.contents.label || found.contents.label->roster.features_to_write == 0)
+      continue;
+    throw Error(Fault::refused, found.path() +
+                                    " has a newer format, which this sxrfs can read but not write. Upgrade "
+                                    "sxrfs, or mount with `-o ro`");
+  }
   const bool code_is_old = check_against_labels(config, roster);
   auto pool =
       std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));

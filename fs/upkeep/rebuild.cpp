@@ -58,7 +58,7 @@ std::optional<Segment> most_urgent(Machinery& pool, const char* job,
   std::uint64_t remaining = 0;
   pool.store.segments().for_each([&](const Segment& segment) {
     const NodeSet nodes = due(segment, *view);
-    if (nodes == 0 || pool.jobs.given_up_on(segment.id)) return;
+    if (nodes == 0 || (segment.stripes != 0 && pool.jobs.given_up_on(segment.id))) return;
     remaining += segment.shard_bytes() * static_cast<std::uint64_t>(std::popcount(nodes));
     const int spare = std::popcount(store::reach_of(segment, *view).trusted) - segment.code.k;
     if (!best || spare < least) std::tie(best, least) = std::pair(segment, spare);
@@ -71,6 +71,13 @@ void mend_and_count(Machinery& pool, const Segment& segment, const store::Target
   store::MendReport report;
   if (!store::mend(pool.store, segment.id, targets, report, pool.jobs.pace()) && pool.options.threads) {
     pool.jobs.rest(std::chrono::milliseconds(10));
+  }
+  if (report.held_back) {
+    // The stripes that can be read get their redundancy back in other segments.
+    pool.jobs.give_up_on(segment.id,
+                         "some stripes cannot be read without a disk that is away. Bring it back, or delete "
+                         "or restore the files that `sxrfs status` lists");
+    if (has_all_nodes(pool)) rewrite(pool, segment);
   }
   if (!is_repair || report.bytes_written == 0) return;
   pool.jobs.change_record([&](JobRecord& record) {

@@ -9,11 +9,6 @@ namespace {
 
 constexpr std::size_t kMostSmallSegments = 32;
 
-bool has_all_nodes(Machinery& pool) {
-  const auto view = pool.disks->view();
-  return std::ssize(pool.store.ledger().rooms(*view)) >= view->roster.code.n;
-}
-
 // On a full pool, moving stripes is how room is made, so a little at a time may use the catalog's margin.
 std::uint64_t room_to_move(Machinery& pool, std::uint64_t wanted) {
   try {
@@ -62,6 +57,11 @@ std::size_t move_stripes(Machinery& pool, const store::Segment& segment) {
 }
 
 }  // namespace
+
+bool has_all_nodes(Machinery& pool) {
+  const auto view = pool.disks->view();
+  return std::ssize(pool.store.ledger().rooms(*view)) >= view->roster.code.n;
+}
 
 void rewrite(Machinery& pool, const store::Segment& segment) {
   if (!has_all_nodes(pool)) {

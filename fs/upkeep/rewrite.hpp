@@ -5,6 +5,8 @@
 
 namespace sxrfs::upkeep {
 
+// Whether a new segment would have a disk online for every node, as moving stripes demands.
+bool has_all_nodes(Machinery& pool);
 // Empties a settled segment, or gives up on it. Each stripe's old shards stay until its new ones are all
 // durable, and are freed as the work goes on, so it needs little room.
 void rewrite(Machinery& pool, const store::Segment& segment);

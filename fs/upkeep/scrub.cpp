@@ -15,10 +15,18 @@ void scrub_labels_and_catalog(Machinery& pool) {
 
   auto healed = static_cast<std::uint64_t>(pool.disks->heal_labels());
   catalog::Mirror& mirror = pool.catalog.mirror();
-  for (const catalog::FilePtr& file : mirror.files())
-    healed += catalog::heal_file(mirror, file, pool.jobs.pace());
+  std::vector<std::string> unhealed;
+  for (const catalog::FilePtr& file : mirror.files()) {
+    try {
+      healed += catalog::heal_file(mirror, file, pool.jobs.pace());
+    } catch (const Error& error) {
+      if (error.fault() != Fault::io) throw;
+      unhealed.emplace_back(error.what());
+    }
+  }
   pool.jobs.change_record([&](JobRecord& record) {
-    record.this_scrub = {0, mirror.stored_bytes() * pool.disks->view()->online_disks().size(), healed};
+    record.this_scrub = {0, mirror.stored_bytes() * pool.disks->view()->online_disks().size(), healed,
+                         unhealed};
     record.scrub_next = store::SegmentId{1};
     record.scrub_last = last;
   });
@@ -32,11 +40,23 @@ void scrub_segment(Machinery& pool, const store::Segment& segment) {
     if (store::has_node(online & ~segment.missed, node)) targets[node] = segment.disk(node);
   }
   store::MendReport report;
-  const bool done = store::mend(pool.store, segment.id, targets, report, pool.jobs.pace());
+  bool done = true;
+  std::string unchecked;
+  try {
+    done = store::mend(pool.store, segment.id, targets, report, pool.jobs.pace());
+  } catch (const Error& error) {
+    // Bad records of one segment must not keep the rest from being checked.
+    if ((error.fault() != Fault::io && error.fault() != Fault::malformed) ||
+        !pool.store.read_only_reason().empty())
+      throw;
+    unchecked = error.what();
+  }
   if (!done && pool.options.threads) pool.jobs.rest(std::chrono::milliseconds(10));
   pool.jobs.change_record([&](JobRecord& record) {
     record.this_scrub.bytes_checked += report.bytes_checked;
     record.this_scrub.healed += report.shards_written;
+    auto& findings = record.this_scrub.inconsistencies;
+    if (!unchecked.empty() && findings.size() < tree::kMostFindings) findings.push_back(unchecked);
     if (done) record.scrub_next = store::SegmentId{static_cast<std::uint64_t>(segment.id) + 1};
   });
 }
@@ -45,14 +65,19 @@ void finish_scrub(Machinery& pool, bool check_catalog) {
   std::vector<std::string> inconsistencies;
   if (check_catalog) {
     pool.tree.commit();
-    inconsistencies = tree::audit(pool.tree.parts(), pool.jobs.pace());
+    try {
+      inconsistencies = tree::audit(pool.tree.parts(), pool.jobs.pace());
+    } catch (const Error& error) {
+      if (error.fault() != Fault::io) throw;
+      inconsistencies.emplace_back(error.what());
+    }
   }
   pool.jobs.change_record([&](JobRecord& record) {
     // A check was asked for just now, so this step runs again.
     if (record.checking != check_catalog) return;
     record.last_scrub = std::exchange(record.this_scrub, {});
     record.last_scrub.finished = tree::Time::now().seconds;
-    record.last_scrub.inconsistencies = inconsistencies;
+    std::ranges::copy(inconsistencies, std::back_inserter(record.last_scrub.inconsistencies));
     record.scrubbing = record.checking = false;
   });
   pool.store.commit();
