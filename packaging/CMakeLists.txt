@@ -7,9 +7,8 @@ install(DIRECTORY systemd/ DESTINATION lib/systemd/system)
 install(FILES man/sxrfs.8 man/mount.sxrfs.8 man/umount.fuse.sxrfs.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
 install(FILES man/sxrfs.conf.5 DESTINATION ${CMAKE_INSTALL_MANDIR}/man5)
 install(FILES sxrfs.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME sxrfs)
-install(FILES ../README.md TYPE DOC OPTIONAL)
+install(FILES ../README.md ../sxrfs.conf.example TYPE DOC OPTIONAL)
 install(DIRECTORY ../docs TYPE DOC)
-install(FILES ../sxrfs.conf.example DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
 
 # mount(8) looks for helpers only in /sbin.
 install(CODE [[

@@ -23,7 +23,7 @@ if [ -z "$build" ]; then
   export DEB_BUILD_MAINT_OPTIONS=hardening=+all
   CXXFLAGS="$(dpkg-buildflags --get CPPFLAGS) $(dpkg-buildflags --get CXXFLAGS) -g0" \
   LDFLAGS=$(dpkg-buildflags --get LDFLAGS) \
-    cmake -S "$here/.." -B "$build" -DCMAKE_UNITY_BUILD=ON --log-level=WARNING
+    cmake -S "$here/.." -B "$build" --log-level=WARNING
   cmake --build "$build" --target sxrfs --parallel "$(nproc)"
 fi
 

@@ -8,6 +8,7 @@
 
 #include "config/values.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/upkeep/paths.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -43,6 +44,13 @@ std::string resolved_path(std::string_view text) {
 
 bool lies_in(std::string_view path, std::string_view folder) {
   return folder == "/" || path == folder || (path.starts_with(folder) && path[folder.size()] == '/');
+}
+
+bool overlaps_mount_point(const std::string& path, const std::string& mount_point) {
+  const auto overlaps = [&](const std::string& spelling) {
+    return lies_in(spelling, mount_point) || lies_in(mount_point, spelling);
+  };
+  return overlaps(path) || overlaps(upkeep::resolved(path));
 }
 
 }  // namespace sxrfs::cli

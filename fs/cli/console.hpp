@@ -21,5 +21,7 @@ std::string typed_path(std::string_view text);
 std::string resolved_path(std::string_view text);
 // Whether `path` is `folder` or lies in it. Both are absolute.
 bool lies_in(std::string_view path, std::string_view folder);
+// Whether one lies in the other, as spelled or as resolved. `path` may be on a hung disk.
+bool overlaps_mount_point(const std::string& path, const std::string& mount_point);
 
 }  // namespace sxrfs::cli

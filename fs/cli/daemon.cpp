@@ -17,7 +17,7 @@
 namespace sxrfs::cli {
 namespace {
 
-Exit await_child(pid_t child, const control::Descriptor& ready_pipe) {
+Exit await_child(pid_t child, const Descriptor& ready_pipe) {
   char ready = 0;
   if (::read(ready_pipe.get(), &ready, 1) == 1) return Exit::done;
   int status = 0;
@@ -35,22 +35,22 @@ std::optional<Exit> Daemon::fork() {
   std::array<int, 2> ends{};
   if (::pipe2(ends.data(), O_CLOEXEC) != 0)
     throw Error(Fault::io, control::with_errno("cannot start the daemon"));
-  const control::Descriptor read_end(ends[0]);
-  ready_pipe_ = control::Descriptor(ends[1]);
+  const Descriptor read_end(ends[0]);
+  ready_pipe_ = Descriptor(ends[1]);
   const pid_t child = ::fork();
   if (child < 0) throw Error(Fault::io, control::with_errno("cannot start the daemon"));
   if (child == 0) return std::nullopt;
-  ready_pipe_ = control::Descriptor();
+  ready_pipe_ = Descriptor();
   return await_child(child, read_end);
 }
 
 void Daemon::detach() {
   if (!ready_pipe_) return;
   ::setsid();
-  const control::Descriptor nothing(::open("/dev/null", O_RDWR | O_CLOEXEC));
+  const Descriptor nothing(::open("/dev/null", O_RDWR | O_CLOEXEC));
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) ::dup2(nothing.get(), stream);
   if (::write(ready_pipe_.get(), "", 1) != 1) log_warning("the command that started this mount has gone");
-  ready_pipe_ = control::Descriptor();
+  ready_pipe_ = Descriptor();
 }
 
 void notify_systemd(std::string_view state) {
@@ -60,7 +60,7 @@ void notify_systemd(std::string_view state) {
   if (path.empty() || path.size() > sizeof address.sun_path) return;
   path.copy(address.sun_path, path.size());
   if (path.front() == '@') address.sun_path[0] = '\0';  // An abstract name.
-  const control::Descriptor socket(::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  const Descriptor socket(::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   if (::sendto(socket.get(), state.data(), state.size(), MSG_NOSIGNAL,
                reinterpret_cast<const sockaddr*>(&address),
                static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size())) < 0) {

@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "fs/cli/commands.hpp"
-#include "fs/control/descriptor.hpp"
+#include "fs/disk/descriptor.hpp"
 
 namespace sxrfs::cli {
 
@@ -20,7 +20,7 @@ class Daemon {
   void detach();
 
  private:
-  control::Descriptor ready_pipe_;
+  Descriptor ready_pipe_;
 };
 
 // Sends a state such as "READY=1" to systemd, if that started this process and asked to hear.

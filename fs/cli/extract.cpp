@@ -14,6 +14,7 @@
 #include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/upkeep/paths.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -82,7 +83,7 @@ Exit run_extract(const Arguments& arguments) {
   OpenPool& open = *reached.here;
   open.serve(control::Phase::reading);
   for (const std::string& disk : open.config().disks) {
-    if (!lies_in(resolved_path(destination), resolved_path(disk))) continue;
+    if (!lies_in(resolved_path(destination), upkeep::resolved(disk))) continue;
     throw Error(Fault::usage,
                 fmt::format("{} is inside the pool's disk {}; extract to another place", destination, disk));
   }

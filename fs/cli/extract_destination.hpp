@@ -9,12 +9,11 @@
 #include <utility>
 #include <vector>
 
-#include "fs/control/descriptor.hpp"
+#include "fs/disk/descriptor.hpp"
 #include "fs/tree/types.hpp"
 
 namespace sxrfs::cli {
 
-using control::Descriptor;
 using Xattrs = std::vector<std::pair<std::string, std::string>>;
 
 struct Place {

@@ -25,7 +25,7 @@ constexpr std::string_view kResumes = "resumes at the next mount, or the next co
 // A way to send requests, whichever process has the pool.
 class JobLink {
  public:
-  explicit JobLink(const std::string& pool) : target_(target_of_pool(pool)) { connect(); }
+  explicit JobLink(Target target) : target_(std::move(target)) { connect(); }
 
   bool mounted() const { return !reached_.here && reached_.reply.phase == Phase::mounted; }
   bool runs_here() const { return reached_.here != nullptr; }
@@ -57,7 +57,7 @@ class JobLink {
     for (auto pause = 5ms; !interrupted(); pause = std::min(pause * 2, 100ms)) {
       upkeep::Progress progress = send({Command::progress}).progress.value();
       if (progress.job.empty()) return progress;
-      bar.show(progress.job, progress.done, progress.total);
+      if (progress.total != 0 || progress.done != 0) bar.show(progress.job, progress.done, progress.total);
       std::this_thread::sleep_for(pause);
     }
     return std::nullopt;
@@ -90,6 +90,15 @@ std::string disk_named(const std::string& word, const upkeep::Status& status) {
   return typed_path(word);
 }
 
+// The daemon would wait for itself whenever it used a disk inside its own mount.
+std::string new_disk_named(const std::string& word, const std::string& mount_point) {
+  std::string path = typed_path(word);
+  if (mount_point.empty() || !overlaps_mount_point(path, mount_point)) return path;
+  throw Error(Fault::usage,
+              fmt::format("{} overlaps the pool's own mount point, {}; name a directory on the new drive",
+                          path, mount_point));
+}
+
 void print_outcome(Command command, const Report& report) {
   const upkeep::Status& status = report.status;
   if (command == Command::scrub) {
@@ -108,19 +117,25 @@ void print_outcome(Command command, const Report& report) {
   if (status.state != PoolState::healthy) say("Next: " + control::next_step(report));
 }
 
+bool mends(Command command) {
+  return command == Command::repair || command == Command::replace || command == Command::scrub;
+}
+
 Exit exit_after(const control::Request& request, const upkeep::Status& status, bool stopped_short) {
   const Command command = request.command;
-  const bool mends = command == Command::repair || command == Command::replace || command == Command::scrub;
-  if (mends && status.state == PoolState::damaged) return Exit::unreadable;
+  if (mends(command) && status.state == PoolState::damaged) return Exit::unreadable;
   if (stopped_short || (command == Command::repair && status.state != PoolState::healthy))
     return Exit::failed;
   return request.check && !status.last_scrub.inconsistencies.empty() ? Exit::failed : Exit::done;
 }
 
-Exit run_job(const Arguments& arguments, control::Request request) {
-  if (request.command == Command::replace || request.command == Command::add)
-    request.path = typed_path(arguments.new_disk);
-  JobLink link(arguments.pool);
+Exit start_and_watch(const Arguments& arguments, control::Request request) {
+  Target target = target_of_pool(arguments.pool);
+  target.any_code = request.command == Command::restripe;
+  JobLink link(target);
+  if (request.command == Command::replace || request.command == Command::add) {
+    request.path = new_disk_named(arguments.new_disk, link.report().mount_point);
+  }
   if (request.command == Command::replace || request.command == Command::remove) {
     request.disk = disk_named(arguments.old_disk, link.report().status);
   }
@@ -145,6 +160,16 @@ Exit run_job(const Arguments& arguments, control::Request request) {
   if (!ended->error.empty()) log_error("the job stopped short: " + ended->error);
   print_outcome(request.command, report);
   return exit_after(request, report.status, !ended->error.empty());
+}
+
+Exit run_job(const Arguments& arguments, const control::Request& request) {
+  try {
+    return start_and_watch(arguments, request);
+  } catch (const Error& error) {
+    if (error.fault() != Fault::too_few_disks || !mends(request.command)) throw;
+    log_error(error.what());
+    return Exit::unreadable;
+  }
 }
 
 }  // namespace

@@ -43,12 +43,10 @@ std::string usable_mount_point(const std::string& typed, const config::Config& c
   needed.insert(needed.end(), config.spares.begin(), config.spares.end());
   needed.push_back(config.path);
   for (const std::string& path : needed) {
-    for (const std::string& spelling : {path, resolved_path(path)}) {
-      if (!lies_in(spelling, mount_point) && !lies_in(mount_point, spelling)) continue;
-      throw Error(Fault::usage,
-                  fmt::format("the mount point {} overlaps {}, which the pool needs; choose another",
-                              mount_point, path));
-    }
+    if (!overlaps_mount_point(path, mount_point)) continue;
+    throw Error(Fault::usage,
+                fmt::format("the mount point {} overlaps {}, which the pool needs; choose another",
+                            mount_point, path));
   }
   return mount_point;
 }

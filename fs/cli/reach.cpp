@@ -12,6 +12,7 @@
 #include "fs/cli/interrupt.hpp"
 #include "fs/cli/mount_table.hpp"
 #include "fs/disk/error.hpp"
+#include "fs/upkeep/paths.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -44,32 +45,25 @@ std::optional<Reached> ask_holder(const std::string& name, const std::string& co
 
 // A file's path can be used again for a new pool, and a copied pool has its original's id. The disks tell
 // them apart.
-bool holds_any(const Reached& holder, const std::vector<std::string>& disks,
-               bool (*same)(const std::string&, const std::string&)) {
+bool holds_any(const Reached& holder, std::vector<std::string> disks, bool resolve) {
   if (!holder.reply.report) return true;
+  if (resolve) std::ranges::transform(disks, disks.begin(), upkeep::resolved);
   return std::ranges::any_of(holder.reply.report->status.disks, [&](const upkeep::DiskStatus& held) {
-    return std::ranges::any_of(disks, [&](const std::string& path) { return same(path, held.path); });
+    return std::ranges::count(disks, resolve ? upkeep::resolved(held.path) : held.path) != 0;
   });
-}
-
-bool same_spelling(const std::string& one, const std::string& other) { return one == other; }
-
-bool same_directory(const std::string& one, const std::string& other) {
-  boost::system::error_code unreachable;
-  return one == other || boost::filesystem::equivalent(one, other, unreachable);
 }
 
 // Touches no disk.
 std::optional<Reached> holder_by_conf(const Target& target) {
   auto holder = ask_holder(control::name_for_conf(target.conf), target.conf);
   if (!holder || target.by_mount_point) return holder;
-  return holds_any(*holder, config::load(target.conf).disks, same_spelling) ? std::move(holder)
-                                                                            : std::nullopt;
+  return holds_any(*holder, config::load(target.conf).disks, /*resolve=*/false) ? std::move(holder)
+                                                                                : std::nullopt;
 }
 
 std::optional<Reached> holder_by_id(const config::Config& config) {
   auto holder = ask_holder(control::name_for_pool(upkeep::pool_id(config)), config.path);
-  return holder && holds_any(*holder, config.disks, same_directory) ? std::move(holder) : std::nullopt;
+  return holder && holds_any(*holder, config.disks, /*resolve=*/true) ? std::move(holder) : std::nullopt;
 }
 
 void refuse_foreign_mount(const std::string& conf) {
@@ -113,7 +107,8 @@ Reached reach(const Target& target, const upkeep::Options& options, std::initial
     if (will_do(holder)) return std::move(*holder);
     refuse_foreign_mount(target.conf);
 
-    const config::Config config = config::load(target.conf);
+    config::Config config = config::load(target.conf);
+    if (target.any_code) config.code = {};
     try {
       return {std::make_unique<OpenPool>(config, options)};
     } catch (const Error& error) {
@@ -134,8 +129,10 @@ Reached reach(const Target& target, const upkeep::Options& options, std::initial
 }
 
 void throw_if_failed(const control::Reply& reply) {
-  if (reply.failure)
-    throw Error(reply.failure->usage ? Fault::usage : Fault::refused, reply.failure->message);
+  if (!reply.failure) return;
+  const auto& [cause, message] = *reply.failure;
+  if (cause == control::Cause::usage) throw Error(Fault::usage, message);
+  throw Error(cause == control::Cause::too_few_disks ? Fault::too_few_disks : Fault::refused, message);
 }
 
 }  // namespace sxrfs::cli

@@ -13,6 +13,7 @@ namespace sxrfs::cli {
 struct Target {
   std::string conf;             // Canonical.
   bool by_mount_point = false;  // Then the daemon is asked even if the file is lost or broken.
+  bool any_code = false;        // Opens the pool even if the file names another code than the labels do.
 };
 
 Target target_of_conf(const std::string& conf);

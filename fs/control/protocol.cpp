@@ -61,7 +61,7 @@ void fields(auto& field, Request& request) {
   field("command", request.command)("disk", request.disk)("path", request.path);
   field("code", request.code)("check", request.check);
 }
-void fields(auto& field, Failure& failure) { field("usage", failure.usage)("message", failure.message); }
+void fields(auto& field, Failure& failure) { field("cause", failure.cause)("message", failure.message); }
 void fields(auto& field, Reply& reply) {
   field("phase", reply.phase)("pid", reply.pid)("failure", reply.failure);
   field("status", reply.report)("progress", reply.progress);
@@ -83,6 +83,12 @@ std::string_view name(Phase phase) {
   return kNames.at(static_cast<std::size_t>(phase));
 }
 
+std::string_view name(Cause cause) {
+  constexpr std::array kNames{"other", "usage", "too_few_disks"};
+  return kNames.at(static_cast<std::size_t>(cause));
+}
+
+auto bounds(Cause /*type*/) { return std::pair(Cause::other, Cause::too_few_disks); }
 auto bounds(Command /*type*/) { return std::pair(Command::status, Command::await_close); }
 auto bounds(Phase /*type*/) { return std::pair(Phase::mounted, Phase::stopping); }
 auto bounds(codec::Kind /*type*/) { return std::pair(codec::Kind::msr, codec::Kind::rbt); }

@@ -45,8 +45,11 @@ enum class Phase : std::uint8_t {
   stopping,  // The request was not carried out.
 };
 
+// The faults that have exit codes of their own, and all the rest.
+enum class Cause : std::uint8_t { other, usage, too_few_disks };
+
 struct Failure {
-  bool usage = false;  // The request or the configuration is at fault.
+  Cause cause = Cause::other;
   std::string message;
 };
 

@@ -128,7 +128,9 @@ std::string next_step(const Report& report) {
         "elsewhere, run `sxrfs replace {0} {2} NEW`.",
         pool, absent->path, shell_word(absent->path));
   }
-  if (!job.empty() && !report.mount_point.empty()) return fmt::format("Wait for the {} to finish.", job);
+  if (!report.mount_point.empty() && (!job.empty() || status.state == PoolState::repairing)) {
+    return fmt::format("Wait for the {} to finish.", job.empty() ? "repair" : job);
+  }
   if (!job.empty()) {
     return fmt::format("Let the {} finish. If it is not running, mount the pool or run `sxrfs repair {}`.",
                        job, pool);

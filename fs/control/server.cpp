@@ -17,6 +17,11 @@ using namespace std::chrono_literals;
 constexpr std::size_t kMaxClients = 64;
 constexpr auto kRequestPatience = 2s;
 
+Cause cause_of(Fault fault) {
+  if (fault == Fault::usage) return Cause::usage;
+  return fault == Fault::too_few_disks ? Cause::too_few_disks : Cause::other;
+}
+
 }  // namespace
 
 Server::Server(upkeep::Pool& pool, Holder holder) : pool_(pool), holder_(std::move(holder)) {}
@@ -46,11 +51,11 @@ Reply Server::answer(const Request& request) {
   try {
     carry_out(request, reply);
   } catch (const Error& error) {
-    reply.failure = {error.fault() == Fault::usage, error.what()};
+    reply.failure = {cause_of(error.fault()), error.what()};
   } catch (const config::Error& error) {
-    reply.failure = {true, error.what()};
+    reply.failure = {Cause::usage, error.what()};
   } catch (const std::exception& error) {
-    reply.failure = {false, error.what()};
+    reply.failure = {Cause::other, error.what()};
   }
   return reply;
 }
@@ -133,7 +138,7 @@ void Server::serve(Connection connection) {
     request = parse_request(*line);
   } catch (const Error& error) {
     Reply refusal = answer({.command = Command::progress});
-    refusal.failure = {true, error.what()};
+    refusal.failure = {Cause::usage, error.what()};
     connection.send(encode(refusal));
     return;
   }

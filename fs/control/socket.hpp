@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "fs/control/descriptor.hpp"
+#include "fs/disk/descriptor.hpp"
 
 namespace sxrfs::control {
 

@@ -172,6 +172,7 @@ def test_mount_fails_with_the_reason(make_pool):
     pool.conf.write_text(pool.conf.read_text().replace("k = 2", "k = 1"))
     assert "sxrfs restripe" in pool.run("mount", pool.mnt, expect=2).stderr
     assert not is_mounted(pool.mnt)
+    assert "mds [3,1]" in pool.run("restripe", "-k", 1).stdout
 
 
 def test_a_copied_pool_is_not_taken_for_its_original(make_pool):
@@ -376,7 +377,7 @@ def test_the_socket_is_private_and_survives_bad_requests(make_pool):
         for request in BAD_REQUESTS:
             with connect() as connection:
                 connection.sendall(request + b"\n")
-                assert json.loads(connection.makefile().readline())["failure"]["usage"], request[:40]
+                assert json.loads(connection.makefile().readline())["failure"]["cause"] == "usage"
         assert pool.status()["state"] == "healthy"
     pool.unmount()
     assert not any(path.exists() for path in paths)
@@ -472,6 +473,7 @@ def test_extract_past_tolerance_lists_exactly_what_is_missing(make_pool, scratch
     assert_holds(scratch / "out", expected)
     assert expected["large"] != files["large"] and expected["folder2/file2"] == files["folder2/file2"]
     assert "sxrfs extract" in pool.run("status", expect=4).stdout
+    assert all("too few disks" in pool.run(job, expect=4).stderr for job in ("repair", "scrub"))
 
 
 def test_another_user_is_told_whose_mount_it_is(make_pool, scratch):
