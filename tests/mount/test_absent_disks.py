@@ -62,6 +62,7 @@ def test_disks_at_each_others_paths_need_no_repair(stocked):
     assert scrub(pool) == 0 and pool.status()["last_repair"]["bytes_written"] == 0
 
 
+@pytest.mark.heavy
 def test_a_mount_waits_a_bounded_time_and_a_late_disk_joins_live(stocked):
     pool, files = stocked(wait_for_disks="1s")
     with without(pool.disks[3]):
@@ -117,6 +118,7 @@ def test_a_dead_drive_can_be_swapped_under_a_running_mount(stocked, make_disks, 
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("live", [True, False], ids=["live", "at mount"])
 def test_a_returning_disk_catches_up_in_proportion(stocked, live):
     pool, files = stocked(mebibytes=48)
@@ -266,6 +268,7 @@ def test_a_mount_with_too_few_disks_is_refused(stocked):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("lost", [4, 6])
 def test_a_sync_tool_never_sees_files_as_deleted(stocked, lost):
     pool, files = stocked(cache_size="1M")
@@ -324,6 +327,7 @@ def test_writes_go_on_once_a_hung_disk_is_timed_out(host, stocked, make_disks, m
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 def test_a_hung_disk_does_not_stop_a_mount_or_an_unmount(host, stocked, make_disks):
     pool, files = stocked("mds 3 2", [host.mnt / "disk", *make_disks(2)])
     configure(pool, disk_timeout="1s")

@@ -50,6 +50,7 @@ def assert_reads_and_heals(pool, files):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("harm", HARMS)
 def test_every_file_on_as_many_disks_as_may_fail(stocked, harm):
     pool, files, old = pool_with_a_past(stocked, "msr 6 3 4")
@@ -159,6 +160,7 @@ def test_catalog_damage_on_every_disk_at_different_places(stocked, ending):
             assert_holds(copy, {name[5:]: files[name] for name in files if name.startswith("tiny/")})
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("code", ALL_CODES)
 def test_scattered_damage_on_more_disks_than_may_fail(stocked, code):
     pool, files = stocked(code, mebibytes=8)

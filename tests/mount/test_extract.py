@@ -10,8 +10,8 @@ import struct
 
 import pytest
 from harness import GIB, MIB, noise, sxrfs
-from mishaps import (ALL_CODES, STRIPE, assert_holds, assert_redundant, fingerprint, flip, largest_segment,
-                     without, write_synced)
+from mishaps import (ALL_CODES, STRIPE, assert_holds, assert_redundant, configure, fingerprint, flip,
+                     largest_segment, without, write_synced)
 
 pytest_plugins = ["stocked_pools"]
 
@@ -55,6 +55,7 @@ def describe(root):
     return {path.relative_to(root): one(path) for path in root.rglob("*")}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("code", ALL_CODES)
 def test_any_k_disks_give_everything_back(stocked, make_drive, code):
     pool, _ = stocked(code, mebibytes=1)
@@ -81,6 +82,7 @@ def test_import_gives_a_pool_that_mounts(stocked):
     assert pool.conf.read_text() == conf
     pool.conf.unlink()
     sxrfs("import", pool.conf, pool.disks[4])
+    configure(pool, wait_for_disks="0s")
     assert_redundant(pool, files)
 
 
@@ -138,6 +140,7 @@ def test_one_disk_gives_every_name_and_the_tiny_files(stocked):
     assert (pool.home / "out/folder2/file2").read_bytes() == files["folder2/file2"]
 
 
+@pytest.mark.heavy
 def test_with_more_disks_than_n_the_stripes_that_survive_are_saved(stocked):
     pool, files = stocked("mds 3 2", disks=6, mebibytes=48)
     lost = []

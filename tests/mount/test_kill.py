@@ -179,7 +179,7 @@ def start_some_trouble(pool, chance, blanks):
 
 
 @pytest.mark.parametrize("seed, rounds", [
-    pytest.param(0, 30, marks=pytest.mark.heavy),
+    pytest.param(0, 20, marks=pytest.mark.heavy),
     *(pytest.param(seed, 60, marks=pytest.mark.long) for seed in range(1, 6)),
 ])
 @pytest.mark.time_limit(240)

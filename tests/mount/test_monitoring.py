@@ -57,6 +57,7 @@ def test_each_lost_disk_raises_an_event(stocked, found):
                             ["degraded", str(pool.disks[4]), "1", name], ["repaired", "", "3", name]]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("harm", ["rotten shard", "deleted segment", "rotten catalog", "rotten label"])
 @pytest.mark.parametrize("mounted", [True, False], ids=["mounted", "unmounted"])
 def test_damage_that_heals_raises_events_too(stocked, harm, mounted):

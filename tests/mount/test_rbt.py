@@ -55,8 +55,8 @@ def test_rbt_reads_one_byte_per_byte_evenly_and_in_long_reads(stocked, make_disk
     assert_redundant(pool, files)
 
 
-def test_rbt_reads_as_little_for_small_files(stocked, make_disks):
-    pool, files = stocked("rbt 6 4 5", make_disks(6, each=8192), mebibytes=1, commit_interval="1h")
+def test_rbt_reads_as_little_for_small_files(make_pool, make_disks):
+    pool, files = make_pool("rbt 6 4 5", make_disks(6, each=8192), commit_interval="1h"), {}
     mnt = pool.mount()
     for number in range(64 * MIB // (50 * KIB)):
         files[f"small{number}"] = noise(50 * KIB, number)

@@ -13,6 +13,7 @@ from mishaps import (STRIPE, Load, assert_holds, assert_redundant, bring_back, c
 pytest_plugins = ["stocked_pools"]
 
 
+@pytest.mark.heavy
 # Per byte rebuilt. Regeneration reads d shards once, and sends d sequences for each lost shard. Decoding,
 # with fewer than d helpers, reads and sends one stripe for all of them.
 @pytest.mark.parametrize("code, lost, read, sent", [
@@ -127,6 +128,7 @@ def test_a_second_failure_does_not_restart_a_rebuild(stocked):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 def test_a_rebuild_goes_on_to_another_disk_when_the_new_one_dies(stocked):
     pool, files = half_rebuilt(stocked, "mds 6 4")
     take_away(pool.disks[0])
@@ -136,11 +138,12 @@ def test_a_rebuild_goes_on_to_another_disk_when_the_new_one_dies(stocked):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("ending", ["unmount", "kill"])
 def test_a_rebuild_resumes(stocked, ending):
     pool, files = half_rebuilt(stocked, "msr 6 3 4")
     getattr(pool, ending)()
-    assert pool.run("status", expect=3)
+    pool.run("status", expect=3)
     configure(pool, background_rate=0)
     pool.mount()
     pool.wait_for("healthy")
@@ -167,6 +170,7 @@ def test_past_tolerance_a_rebuild_does_the_rest_and_lists_the_losses(stocked):
             os.pread(large.fileno(), STRIPE, loss["offset"])
 
 
+@pytest.mark.heavy
 def test_losses_from_a_rebuild_are_made_good_when_the_disks_return(stocked):
     pool, files = half_rebuilt(stocked, "mds 6 4")
     take_away(*pool.disks[1:3])

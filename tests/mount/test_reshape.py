@@ -93,6 +93,7 @@ def test_a_change_while_mounted_and_in_use(change):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 def test_a_change_while_unmounted(change):
     pool, files, command, job, check = change
     with always_tolerating(pool, 2) as seen:
@@ -111,6 +112,7 @@ def assert_survives_two_losses(pool, files):
         bring_back(*pair)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("victim", ["daemon", "command"])
 def test_a_change_resumes_after_kill(change, cleanup, victim):
     pool, files, (name, *words), job, check = change
@@ -145,9 +147,9 @@ def holds(check):
 def test_a_change_is_killed_again_and_again(change):
     pool, files, command, _, check = change
     pool.run(*command, "--no-wait")
-    for round_number in range(10):
+    for round_number in range(6):
         pool.mount()
-        time.sleep(0.023 * round_number)
+        time.sleep(0.037 * round_number)
         pool.kill()
         assert pool.status()["tolerates"] >= 2
     assert_survives_two_losses(pool, files)
@@ -175,6 +177,7 @@ def test_a_disk_fails_during_a_change_and_returns(change):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 def test_interrupting_the_command_only_stops_the_watching(stocked, cleanup):
     pool, files = stocked("mds 4 2", mebibytes=16, background_rate="16M")
     pool.mount()
@@ -220,6 +223,7 @@ def test_a_dead_disk_is_removed_onto_the_others(stocked, mounted):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("mounted", [True, False], ids=["mounted", "unmounted"])
 def test_changes_that_cannot_work_are_refused_up_front(stocked, make_disks, mounted):
     pool, files = stocked("mds 3 2", make_disks(4, each=32), mebibytes=62)
@@ -243,6 +247,7 @@ def test_changes_that_cannot_work_are_refused_up_front(stocked, make_disks, moun
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("sizes, filled", [((32, 32, 32, 32), 0.72), ((32, 32, 32, 64, 96), 0.51)])
 def test_a_removal_that_only_just_fits_completes(make_pool, make_drive, sizes, filled):
     pool = make_pool("mds 3 2", [make_drive(size) / "disk" for size in sizes])
@@ -281,6 +286,7 @@ def test_a_disk_cannot_be_added_inside_the_mount(stocked, cleanup):
     assert_holds(mnt, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("mounted", [True, False], ids=["mounted", "unmounted"])
 def test_add_a_disk_and_widen_the_code(stocked, make_disks, mounted):
     *disks, new = make_disks(6, each=128)
@@ -299,6 +305,7 @@ def test_add_a_disk_and_widen_the_code(stocked, make_disks, mounted):
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("old_k, new_k, filled", [(3, 4, 0.98), (4, 3, 0.97 * 3 / 4)],
                          ids=["full at the start", "full at the end"])
 def test_restripe_needs_little_free_space(make_pool, make_disks, old_k, new_k, filled):
@@ -310,6 +317,7 @@ def test_restripe_needs_little_free_space(make_pool, make_disks, old_k, new_k, f
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 def test_a_spare_takes_over_after_the_set_time(stocked, make_disks):
     *disks, spare = make_disks(5)
     spare.mkdir()

@@ -19,6 +19,7 @@ def image_behind(drive):
     return answer("losetup", "-nO", "BACK-FILE", answer("findmnt", "-no", "SOURCE", drive))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("pattern", ["segments/*", "catalog/*.sst*", "label.1"])
 def test_scrub_finds_rot_beneath_a_warm_page_cache(stocked, make_drive, make_disks, pattern):
     drive = make_drive(48, "ext4")
@@ -44,6 +45,7 @@ def test_scrub_finds_rot_beneath_a_warm_page_cache(stocked, make_drive, make_dis
     assert_redundant(pool, files)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("code, checksum", [*((code, "xxh3") for code in ALL_CODES), ("mds 6 4", "sha256")])
 def test_scrub_checks_every_shard(stocked, code, checksum):
     pool, _ = stocked(code, checksum=checksum)
@@ -56,6 +58,7 @@ def test_scrub_checks_every_shard(stocked, code, checksum):
     assert pool.status()["last_scrub"]["bytes_checked"] >= 0.98 * shard_bytes(*pool.disks)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("ending", ["unmount", "kill"])
 def test_scrub_resumes(stocked, ending):
     pool, files = stocked(mebibytes=64, background_rate="64M", commit_interval="100ms")

@@ -6,7 +6,7 @@ import struct
 
 import pytest
 from harness import MIB, is_mounted, noise, wait_until
-from mishaps import assert_holds, disk_status, fingerprint, take_away, wait_for_disk, write_files
+from mishaps import assert_holds, bring_back, disk_status, fingerprint, take_away, wait_for_disk, write_files
 
 pytest_plugins = ["stocked_pools"]
 
@@ -29,7 +29,7 @@ def intruded(request, stocked):
     if kind == "newer format":
         relabel(stranger, 8, struct.pack("<I", 2))
     if kind == "newer feature":
-        relabel(stranger, 16, struct.pack("<Q", 1 << 40))
+        relabel(stranger, 16, struct.pack("<I", 1 << 20))
     return pool, files, stranger, kind.replace("feature", "format")
 
 
@@ -47,6 +47,7 @@ def test_a_stranger_stops_every_command(intruded):
     assert fingerprint(*pool.disks) == before and not is_mounted(pool.mnt) and not new.exists()
 
 
+@pytest.mark.heavy
 def test_a_running_mount_leaves_a_stranger_alone(intruded):
     pool, files, stranger, cause = intruded
     mnt, place = pool.mount(), pool.disks[2]
@@ -62,3 +63,23 @@ def test_a_running_mount_leaves_a_stranger_alone(intruded):
     assert_holds(mnt, files)
     pool.unmount()
     assert fingerprint(place) == before
+
+
+def test_a_feature_that_only_writing_needs_leaves_the_pool_readable(stocked):
+    pool, files = stocked("mds 4 2")
+    newer, mnt = pool.disks[2], pool.mount()
+    take_away(newer)
+    wait_for_disk(pool, newer, "missing")
+    relabel(newer.with_name(f"{newer.name}.away"), 20, struct.pack("<I", 1 << 20))
+    labels = {path.name: path.read_bytes() for path in newer.with_name(f"{newer.name}.away").glob("label.*")}
+    bring_back(newer)
+    pool.run("repair", expect=1)
+    assert "newer format" in disk_status(pool, newer)["reason"]
+    pool.unmount()
+    assert {path.name: path.read_bytes() for path in newer.glob("label.*")} == labels
+
+    before = fingerprint(*pool.disks)
+    assert f"{newer} has a newer format" in pool.run("mount", mnt, "-f", expect=1, timeout=20).stderr
+    assert_holds(pool.mount("ro"), files)
+    pool.unmount()
+    assert fingerprint(*pool.disks) == before

@@ -47,6 +47,7 @@ def test_unequal_disks_hold_nearly_the_most_possible(make_pool, make_drive, unit
         assert_filled(pool.mount("ro") / "file", held)
 
 
+@pytest.mark.heavy
 def test_a_full_pool_gains_the_room_of_an_added_disk(make_pool, make_disks):
     *disks, new = make_disks(4, each=64)
     pool = make_pool("mds 3 2", disks)
