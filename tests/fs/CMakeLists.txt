@@ -7,3 +7,27 @@ target_link_libraries(fs_test_support PUBLIC sxrfs_upkeep GTest::gtest PRIVATE s
 add_executable(simulator_test simulator_test.cpp)
 target_link_libraries(simulator_test PRIVATE fs_test_support)
 add_test(NAME simulator COMMAND simulator_test)
+
+add_executable(fs_test audit_test.cpp helpers_test.cpp parsers.cpp parsers_test.cpp stress_test.cpp)
+target_link_libraries(fs_test PRIVATE fs_test_support sxrfs_control)
+add_test(NAME fs COMMAND fs_test)
+
+# The mutant defines all that the store does, so the linker takes nothing from the real one.
+get_target_property(store_folder sxrfs_store SOURCE_DIR)
+get_target_property(store_sources sxrfs_store SOURCES)
+list(TRANSFORM store_sources PREPEND ${store_folder}/)
+add_custom_command(OUTPUT mutant_store.cpp
+  COMMAND ${CMAKE_COMMAND} "-DSOURCES=${store_sources}" -DOUTPUT=mutant_store.cpp
+    -P ${CMAKE_CURRENT_SOURCE_DIR}/mutate.cmake
+  DEPENDS mutate.cmake ${store_sources}
+  VERBATIM)
+add_executable(teeth_test teeth_test.cpp mutant_store.cpp)
+target_link_libraries(teeth_test PRIVATE fs_test_support)
+add_test(NAME teeth COMMAND teeth_test)
+
+# These run for a second or two, so optimising them would cost more time than it saves.
+foreach(target fs_test teeth_test)
+  target_compile_options(${target} PRIVATE -O0)
+endforeach()
+set_target_properties(fs_test_support fs_test teeth_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_tests_properties(simulator fs teeth PROPERTIES TIMEOUT 900)

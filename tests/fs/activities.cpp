@@ -133,6 +133,7 @@ void Simulation::reshape() {
 }
 
 void Simulation::harm() {
+  if (tolerance_ == 0) return;
   just_healed_ = false;
   const std::vector<std::string> paths = pool_ ? machinery().config().disks : config_.disks;
   // Several at once is how a pool loses its majority.
@@ -141,7 +142,7 @@ void Simulation::harm() {
     const std::string path = harmed_.size() < tolerance_ ? dice_.pick(paths) : dice_.pick(harmed_);
     harmed_.insert(path);
     const std::uint64_t roll = dice_.below(kTroubleNames.size() + 3);
-    if (together || roll == kTroubleNames.size()) {
+    if (together || (stormy_ && dice_.one_in(2)) || roll == kTroubleNames.size()) {
       note("unplug " + path);
       rig_.unplug(path);
       events_.insert(pool_ ? "disk lost while mounted" : "disk lost while unmounted");
@@ -161,7 +162,7 @@ void Simulation::harm() {
 
 void Simulation::bring_back(const std::string& path) {
   if (rig_.plugged_in(path)) return;
-  if (dice_.one_in(2)) {
+  if (dice_.one_in(stormy_ ? 8 : 2)) {
     note("blank drive at " + path);
     rig_.swap_drive(path);
     events_.insert("disk replaced");

@@ -17,11 +17,14 @@ class Handle {
 
   Drive* operator->() const { return drive_.get(); }
 
+  // Needs the mutex.
+  bool alive() const { return life_ == drive_->life && drive_->plugged_in; }
+
   Lock look() const {
     Lock lock(drive_->mutex);
     if (!drive_->rig.powered()) throw Error(Fault::io, "the power is off");
-    if (life_ == drive_->life && drive_->plugged_in && drive_->strikes(Trouble::vanishing)) drive_->unplug();
-    if (life_ != drive_->life || !drive_->plugged_in) throw Error(Fault::io, "no such device");
+    if (alive() && drive_->strikes(Trouble::vanishing)) drive_->unplug();
+    if (!alive()) throw Error(Fault::io, "no such device");
     return lock;
   }
 
@@ -47,8 +50,8 @@ class Handle {
 
 class DriveFile final : public disk::File {
  public:
-  DriveFile(Handle drive, std::shared_ptr<MemoryFile> file)
-      : drive_(std::move(drive)), file_(std::move(file)) {}
+  DriveFile(Handle drive, std::shared_ptr<MemoryFile> file, const std::string& name)
+      : drive_(std::move(drive)), file_(std::move(file)), is_label_(name.starts_with("label")) {}
 
   std::size_t read(std::uint64_t offset, MutableBytes out) override {
     const Lock lock = drive_.read();
@@ -58,7 +61,7 @@ class DriveFile final : public disk::File {
   bool read_cached(std::uint64_t offset, MutableBytes out) override {
     const Lock lock(drive_->mutex);
     // Half of the reads miss the cache, so that both ways of reading are used.
-    return drive_->plugged_in && ++reads_ % 2 == 0 && file_->read(offset, out) == out.size();
+    return drive_.alive() && ++reads_ % 2 == 0 && file_->read(offset, out) == out.size();
   }
 
   void write(std::uint64_t offset, Bytes bytes) override {
@@ -88,6 +91,7 @@ class DriveFile final : public disk::File {
       throw Error(Fault::io, "cannot sync: Input/output error");
     }
     file_->sync();
+    if (is_label_) drive_->rig.pass(Landmark::label_sync);
     if (drive_->strikes(Trouble::flipped_bit)) file_->flip_bit_on_media(drive_->dice);
   }
 
@@ -115,6 +119,7 @@ class DriveFile final : public disk::File {
  private:
   Handle drive_;
   std::shared_ptr<MemoryFile> file_;
+  bool is_label_;
   std::uint64_t reads_ = 0;
 };
 
@@ -127,7 +132,7 @@ class DriveDirectory final : public disk::Directory {
     const Lock lock = drive_.look();
     const MemoryFolder* parent = find_folder(parent_of(name));
     auto file = parent != nullptr ? parent->find(leaf_of(name)).file : nullptr;
-    return file ? std::make_shared<DriveFile>(drive_, std::move(file)) : nullptr;
+    return file ? std::make_shared<DriveFile>(drive_, std::move(file), name) : nullptr;
   }
 
   std::shared_ptr<disk::File> open_to_write(const std::string& name) override {
@@ -135,7 +140,7 @@ class DriveDirectory final : public disk::Directory {
     const Lock lock = drive_.change();
     const auto file = std::make_shared<MemoryFile>();
     folder(parent_of(name)).add(leaf_of(name), {file});
-    return std::make_shared<DriveFile>(drive_, file);
+    return std::make_shared<DriveFile>(drive_, file, name);
   }
 
   void remove(const std::string& name) override {
@@ -153,6 +158,7 @@ class DriveDirectory final : public disk::Directory {
     MemoryFolder& parent = folder(parent_of(from));
     if (!parent.children().contains(leaf_of(from))) throw Error(Fault::not_found, from + " does not exist");
     parent.rename(leaf_of(from), leaf_of(to));
+    drive_->rig.pass(Landmark::rename);
   }
 
   std::vector<disk::Entry> list(const std::string& name) override {

@@ -82,6 +82,16 @@ void Rig::spend_write() {
   powered_ = false;
 }
 
+void Rig::cut_power_after(Landmark landmark, std::uint64_t times) {
+  keep_power();
+  landmark_ = landmark;
+  landmarks_left_ = static_cast<std::int64_t>(times);
+}
+
+void Rig::pass(Landmark landmark) {
+  if (landmark == landmark_ && --landmarks_left_ == 0) cut_power_after(0);
+}
+
 void Rig::restart(bool keep_caches, Counts& counts) {
   const std::lock_guard lock(mutex_);
   for (const auto& entry : drives_) {

@@ -28,6 +28,9 @@ inline constexpr std::array kTroubleNames{"EIO on read",      "EIO on write",   
                                           "ENOSPC",           "misdirected write", "flipped bit",
                                           "disk lost in use", "disk filled up"};
 
+// Moments that matter, and are too rare for a cut at a random write to hit often.
+enum class Landmark : std::uint8_t { rename, label_sync };
+
 struct Drive;
 
 class Rig {
@@ -55,10 +58,12 @@ class Rig {
 
   // Lets `writes` more changes or syncs happen. Then calls the witness, and every later call fails.
   void cut_power_after(std::uint64_t writes) { fuse_ = static_cast<std::int64_t>(writes); }
-  void keep_power() { fuse_ = -1; }
+  // Cuts at the first write after `times` more of these, of which there is at least one.
+  void cut_power_after(Landmark landmark, std::uint64_t times);
+  void keep_power() { fuse_ = landmarks_left_ = -1; }
   void set_witness(std::function<void()> witness);
   bool powered() const { return powered_; }
-  // Call with no pool open. With `keep_caches` only the process had died, and unsynced changes wait on.
+  // Ends every descriptor. With `keep_caches` only the process had died, and unsynced changes wait on.
   void restart(bool keep_caches, Counts& counts);
   std::uint64_t writes() const { return writes_; }
 
@@ -67,6 +72,7 @@ class Rig {
 
   // For the drives: counts a write, and cuts the power if its time has come.
   void spend_write();
+  void pass(Landmark landmark);
 
  private:
   std::shared_ptr<Drive> drive_at(const std::string& path);
@@ -77,6 +83,8 @@ class Rig {
   std::mutex witness_mutex_;
   std::function<void()> witness_;
   std::atomic<std::int64_t> fuse_{-1};
+  std::atomic<Landmark> landmark_{Landmark::rename};
+  std::atomic<std::int64_t> landmarks_left_{-1};
   std::atomic<bool> powered_{true};
   std::atomic<std::uint64_t> writes_{0};
 };

@@ -37,6 +37,7 @@ class Simulation {
   void drop_pool();
   void attempt(void (Simulation::*activity)());
   void act();
+  void outlive_the_drives();
   void after_cut();
   void check_with_disks_hidden();
   void check_ids();
@@ -75,12 +76,13 @@ class Simulation {
   std::atomic<const char*> phase_{""};
   std::string cut_phase_;
   bool cutting_ = true;
+  bool stormy_ = false;  // Most mounts are cut short inside their epoch, and disks come and go between them.
   std::array<std::uint64_t, 3> highest_ids_{};
 
   // Since the pool was last healed:
   std::set<std::string> harmed_;
   std::set<std::string> events_;
-  std::size_t tolerance_ = 0;  // The least of the codes in use.
+  std::size_t tolerance_ = 0;  // The least of the codes in use, or 0 if redundancy may have been lost.
   bool just_healed_ = false;
   std::string joining_;  // A drive whose add or replace did not finish.
 };

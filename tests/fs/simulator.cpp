@@ -39,6 +39,11 @@ void Simulation::create() {
 
 void Simulation::mount() {
   enter("recovery", dice_.one_in(2) ? 45 * config_.disks.size() : 0);
+  const std::size_t disks = config_.disks.size();
+  if (cutting_ && dice_.one_in(40)) rig_.cut_power_after(Landmark::rename, 1 + dice_.below(disks));
+  // An epoch syncs one label of each disk, and then both.
+  if (cutting_ && stormy_ && !dice_.one_in(5))
+    rig_.cut_power_after(Landmark::label_sync, 1 + dice_.below(dice_.pick(std::array{disks + 2, 3 * disks})));
   rig_.set_witness([this] { cut_phase_ = phase_; });
   pool_ = std::make_unique<upkeep::Pool>(config_, rig_.options(false));
   rig_.set_witness([this, &pool = machinery(), own = std::this_thread::get_id()] {
@@ -122,7 +127,7 @@ void Simulation::act() {
   if (roll < 38) return work();
   if (roll < 48) return some_jobs();
   if (roll < 64) return harm();
-  if (roll < 73) return harmed_.empty() ? work() : heal();
+  if (roll < 73) return harmed_.empty() && tolerance_ != 0 ? work() : heal();
   if (roll < 88) return reshape();
   if (roll < 91) return scrub();
   if (roll < 96) return unmount();
@@ -143,6 +148,29 @@ void Simulation::check_with_disks_hidden() {
   workload_->require_recent(upkeep::Pool(config_, options).tree());
   if (rig_.writes() != writes) throw Violation("a read-only mount wrote to a disk");
   ++counts_[just_healed_ ? "n-k disks hidden after repair" : "n-k disks hidden"];
+}
+
+// Only the drives lost power, and they come back under the running pool. It may refuse anything until it is
+// mounted again, and its last writes may lack shards until it is repaired, but nothing committed may be lost.
+void Simulation::outlive_the_drives() {
+  note("ALL DRIVES RESET in " + cut_phase_);
+  rig_.restart(false, counts_);
+  tolerance_ = 0;
+  just_healed_ = false;
+  events_.insert("reset of all disks");
+  rig_.cut_power_after(dice_.below(dice_.pick(std::array{30U, 100U}) * config_.disks.size()));
+  for (int turn = 0; turn < 12 && rig_.powered(); ++turn) {
+    try {
+      pool_->step();
+      workload_->operate();
+      commit();
+    } catch (const Error& error) {
+      note(std::string("error: ") + error.what());
+    }
+  }
+  if (!rig_.powered()) return;
+  rig_.cut_power_after(0);
+  rig_.spend_write();
 }
 
 void Simulation::after_cut() {
@@ -171,11 +199,13 @@ void Simulation::after_cut() {
 }
 
 void Simulation::run() {
+  stormy_ = dice_.one_in(4);
   create();
   for (const std::uint64_t last = counts_["cut"] + kCutsPerSeed; counts_["cut"] < last;) {
-    if (!pool_ && dice_.one_in(6)) harm();
-    if (!pool_ && !harmed_.empty() && dice_.one_in(6)) bring_back(dice_.pick(harmed_));
+    if (!pool_ && dice_.one_in(stormy_ ? 2 : 6)) harm();
+    if (!pool_ && !harmed_.empty() && dice_.one_in(stormy_ ? 2 : 6)) bring_back(dice_.pick(harmed_));
     attempt(pool_ ? &Simulation::act : &Simulation::mount);
+    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(8)) outlive_the_drives();
     if (!rig_.powered()) after_cut();
   }
   // The last cut is checked like the others, and whatever was begun must be able to finish.
