@@ -122,6 +122,13 @@ def memory_pool(make_pool, make_drive, code="msr 6 3 4", mebibytes=2048, **setti
     return make_pool(code, [drive / f"disk{i}" for i in range(int(code.split()[1]))], **settings)
 
 
+def mount_settled(pool):
+    """A first mount sets space aside in the background. A scrub waits for that, so that measuring may start."""
+    pool.mount()
+    pool.run("scrub")
+    return pool.mnt
+
+
 def sync(folder):
     with opened(folder, os.O_RDONLY) as descriptor:
         os.fsync(descriptor)

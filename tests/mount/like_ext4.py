@@ -23,10 +23,14 @@ def describe(path):
     return facts
 
 
+def fail(error):
+    raise error
+
+
 def snapshot(root):
     """Describes a tree, with the first name of each file so that hard links show."""
     found, first_names = {}, {}
-    for folder, folders, files in os.walk(root):
+    for folder, folders, files in os.walk(root, onerror=fail):
         folders.sort()
         for path in (root / folder / name for name in sorted(folders + files)):
             name = str(path.relative_to(root))
@@ -36,7 +40,8 @@ def snapshot(root):
 
 def assert_same_trees(ours, theirs):
     ours, theirs = snapshot(ours), snapshot(theirs)
-    assert sorted(ours) == sorted(theirs)
+    assert ours.keys() == theirs.keys(), (f"missing: {sorted(theirs.keys() - ours.keys())}, "
+                                          f"extra: {sorted(ours.keys() - theirs.keys())}")
     for name in theirs:
         assert ours[name] == theirs[name], f"{name}: {ours[name]}, not {theirs[name]}"
 

@@ -22,9 +22,13 @@ def assert_same_bytes(ours, theirs):
     assert same, f"{len(ours)} bytes and {len(theirs)} differ from byte {first_difference(ours, theirs)}"
 
 
-def write_mapped(file, offset, content):
-    with mmap.mmap(file, 0) as pages:
-        pages[offset:offset + len(content)] = content
+def map_and_write(file, offset, content):
+    """The bytes stay in the kernel's pages until the mapping that this returns is closed."""
+    if os.fstat(file).st_size < offset + len(content):
+        os.ftruncate(file, offset + len(content))
+    pages = mmap.mmap(file, 0)
+    pages[offset:offset + len(content)] = content
+    return pages
 
 
 class Worker:
@@ -80,11 +84,18 @@ class Worker:
         self.note(what, *names, *(len(word) if isinstance(word, bytes) else word for word in arguments))
         if not all((self.roots[1] / name).parent.exists() for name in names):
             return None, None
+        # Some operations meet mapped writes that the filesystem has not heard of yet.
+        unsent = [(which, self.near_edge(self.span), self.content(self.random.randint(1, 3 * PAGE)))
+                  for which, name in enumerate(names) if name != "shared" and self.random.random() < 0.15]
+        for which, offset, content in unsent:
+            self.note("  with a mapping open", names[which], offset, len(content))
         results = []
         for root in self.roots:
             with contextlib.ExitStack() as stack:
                 files = [stack.enter_context(opened(root / name, os.O_RDWR | os.O_CREAT | flags))
                          for name in names]
+                for which, offset, content in unsent:
+                    stack.enter_context(map_and_write(files[which], offset, content))
                 results.append(action(*files, *arguments))
                 sizes = [os.fstat(file).st_size for file in files]
             results.append(sizes)
@@ -114,13 +125,9 @@ class Worker:
         self.alike("append", [self.name()], os.write, content, flags=os.O_APPEND)
 
     def mapped_write(self):
-        def grow_and_write(file, offset, content):
-            if os.fstat(file).st_size < offset + len(content):
-                os.ftruncate(file, offset + len(content))
-            write_mapped(file, offset, content)
-
         name, offset, length = self.place()
-        self.alike("mapped write", [name], grow_and_write, offset, self.content(length))
+        self.alike("mapped write", [name], lambda *words: map_and_write(*words).close(), offset,
+                   self.content(length))
 
     def truncate(self):
         self.alike("truncate", [self.name()], os.ftruncate, self.near_edge(self.span))

@@ -64,6 +64,7 @@ ACTIONS = {
     "nothing": lambda folder: None,
     "open": with_file(lambda file: None),
     "read": with_file(lambda file: os.read(file, 10), os.O_RDONLY),
+    "read for update": with_file(lambda file: os.read(file, 10)),
     "read without atime": with_file(lambda file: os.read(file, 10), os.O_RDONLY | os.O_NOATIME),
     "write": with_file(lambda file: os.write(file, b"edit")),
     "write nothing": with_file(lambda file: os.write(file, b"")),
@@ -176,14 +177,16 @@ def test_a_time_set_before_close_is_exact_after_a_remount(make_pool, make_drive)
         assert (info.st_atime_ns, info.st_mtime_ns, info.st_ctime_ns) == (moment + 1, moment, ctime)
 
 
-def test_a_time_set_after_a_mapped_write_is_kept(make_pool, make_drive):
-    """Linkers and downloaders fill a file through a mapping, and then date it."""
+@pytest.mark.parametrize("when", ["after unmapping", "while mapped"])
+def test_a_time_set_after_a_mapped_write_is_kept(make_pool, make_drive, when):
     pool = memory_pool(make_pool, make_drive)
     with opened(pool.mount() / "file") as file:
         os.ftruncate(file, MIB)
         with mmap.mmap(file, 0) as pages:
             pages[:] = noise(MIB)
-        os.utime(file, ns=(5, 7))
+            if when == "after unmapping":
+                pages.close()
+            os.utime(file, ns=(5, 7))
     assert (pool.remount() / "file").stat().st_mtime_ns == 7
     assert (pool.mnt / "file").read_bytes() == noise(MIB)
 

@@ -4,11 +4,12 @@ import fcntl
 import itertools
 import mmap
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from everyday import (COLLAPSE_RANGE, KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE, as_user, copy_range, data_ranges,
-                      fallocate, free_bytes, memory_pool, opened, outcome, sync)
+                      fallocate, free_bytes, memory_pool, mount_settled, opened, outcome, sync)
 from harness import GIB, KIB, MIB, backing_bytes, noise
 from like_ext4 import like_ext4
 
@@ -180,6 +181,24 @@ def test_seek_data_finds_bytes_that_were_just_written(make_pool, make_drive, how
                 assert sum(end - begin for begin, end in ranges) < 8 * MIB
 
 
+@pytest.mark.time_limit(30)
+def test_many_programs_may_seek_among_mapped_writes_at_once(make_pool, make_drive):
+    mnt, crowd = memory_pool(make_pool, make_drive).mount(), 64
+    together = threading.Barrier(crowd, timeout=20)
+
+    def write_and_seek(number):
+        with opened(mnt / str(number)) as file:
+            os.ftruncate(file, 16 * MIB)
+            with mmap.mmap(file, 0) as pages:
+                for offset in range(MIB, 16 * MIB, 4 * MIB):
+                    pages[offset:offset + STRIPE] = b"x" * STRIPE
+                    together.wait()
+                    assert os.lseek(file, offset - STRIPE, os.SEEK_DATA) <= offset
+
+    with ThreadPoolExecutor(crowd) as threads:
+        list(threads.map(write_and_seek, range(crowd)))
+
+
 @like_ext4
 def test_copy_file_range_at_any_alignment(root):
     size = 3 * STRIPE + 1000
@@ -197,7 +216,7 @@ def test_copy_file_range_at_any_alignment(root):
 
 def test_a_clone_shares_space_and_nothing_else(make_pool, make_drive):
     pool = memory_pool(make_pool, make_drive)
-    mnt, content = pool.mount(), noise(16 * MIB + 123)
+    mnt, content = mount_settled(pool), noise(16 * MIB + 123)
     (mnt / "original").write_bytes(content)
     sync(mnt)
     before = backing_bytes(*pool.disks)

@@ -9,7 +9,7 @@ import struct
 
 import pytest
 from everyday import (AT_FDCWD, EXCHANGE, NOREPLACE, assert_large, checked, evict_names, libc, memory_pool,
-                      opened, outcome, rename, sync, used_bytes, write_large)
+                      mount_settled, opened, outcome, rename, sync, used_bytes, write_large)
 from harness import MIB, backing_bytes, wait_until
 from like_ext4 import like_ext4
 
@@ -137,7 +137,7 @@ def test_an_unlinked_open_file_stays_usable_and_unseen(root):
 @pytest.mark.parametrize("ending", ["close", "crash"])
 def test_an_unlinked_open_file_is_freed_in_the_end(make_pool, make_drive, ending):
     pool = memory_pool(make_pool, make_drive)
-    mnt = pool.mount()
+    mnt = mount_settled(pool)
     empty = backing_bytes(*pool.disks)
     write_large(mnt / "file", 32)
     with open(mnt / "file", "rb", 0) as file:

@@ -7,7 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from everyday import full_scale, memory_pool, run
+from everyday import full_scale, heavy, memory_pool, run
 from harness import ROOT, cannot_run
 
 TRANSFERS = """
@@ -27,7 +27,7 @@ for number in range(200):
 """
 
 
-@pytest.mark.parametrize("journal", ["wal", "delete"])
+@pytest.mark.parametrize("journal", ["wal", heavy("delete")])
 def test_two_processes_share_an_sqlite_database(make_pool, make_drive, journal):
     pool = memory_pool(make_pool, make_drive)
     path = pool.mount() / "bank.db"

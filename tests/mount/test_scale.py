@@ -7,7 +7,7 @@ import time
 
 import pytest
 from everyday import (assert_large, copy_range, daemon_memory, daemon_seconds, evict_names, full_scale, heavy,
-                      memory_pool, opened, sync, write_large)
+                      memory_pool, mount_settled, opened, sync, write_large)
 from harness import MIB, backing_bytes
 
 MEMORY_BOUND = 512 * MIB
@@ -45,7 +45,7 @@ def test_memory_is_bounded_while_a_large_file_is_written(make_pool, mebibytes):
 @pytest.mark.parametrize("mebibytes", [heavy(256), full_scale(10 * 1024, 1800)])
 def test_a_copy_within_the_pool_takes_next_to_no_space(make_pool, mebibytes):
     pool = make_pool("mds 6 4")
-    write_large(pool.mount() / "original", mebibytes)
+    write_large(mount_settled(pool) / "original", mebibytes)
     before, started = backing_bytes(*pool.disks), time.monotonic()
     with opened(pool.mnt / "original") as source, opened(pool.mnt / "copy") as target:
         assert copy_range(source, target, mebibytes * MIB) == mebibytes * MIB

@@ -57,6 +57,7 @@ def samba(home, folder):
         print(server.communicate()[0].decode())
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("lost", [[], [0, 3]], ids=["healthy", "degraded"])
 def test_files_go_in_and_out_through_samba(make_pool, make_drive, scratch, lost):
     pool = memory_pool(make_pool, make_drive)

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from everyday import (KEEP_SIZE, PUNCH_HOLE, assert_large, fallocate, free_bytes, full_scale, heavy, mebibyte,
-                      memory_pool, opened, outcome, run, sync, used_bytes, write_large)
+                      memory_pool, mount_settled, opened, outcome, run, sync, used_bytes, write_large)
 from harness import GIB, KIB, MIB, backing_bytes, noise, wait_until
 
 
@@ -113,7 +113,7 @@ def assert_df_is_right(pool):
                                          ("mds 3 2", [64, 64, 128, 128, 256])])
 def test_what_df_offers_fits(make_pool, make_drive, code, sizes):
     pool = pool_on_drives(make_pool, make_drive, code, sizes)
-    pool.mount()
+    mount_settled(pool)
     assert_df_is_right(pool)
 
 
@@ -124,7 +124,7 @@ def test_what_df_offers_fits_when_degraded(make_pool, make_drive, disks):
     write_large(pool.mount() / "early", 16)
     pool.unmount()
     pool.destroy(1, 4)
-    pool.mount()
+    mount_settled(pool)
     assert_df_is_right(pool)
 
 
@@ -143,13 +143,13 @@ def test_what_df_offers_fits_after_growing(make_pool, make_drive):
 def test_what_df_offers_fits_when_disks_share_a_filesystem(make_pool, make_drive, sharing):
     drives = [make_drive(384 // len(sharing)) for _ in sharing]
     pool = make_pool(disks=[drive / str(i) for drive, count in zip(drives, sharing) for i in range(count)])
-    pool.mount()
+    mount_settled(pool)
     assert_df_is_right(pool)
 
 
 def test_df_and_du_follow_the_data(make_pool, make_drive):
     pool = memory_pool(make_pool, make_drive)
-    mnt = pool.mount()
+    mnt = mount_settled(pool)
     free, used, inodes = free_bytes(mnt), used_bytes(mnt), os.statvfs(mnt).f_files - os.statvfs(mnt).f_ffree
 
     def assert_holds(mebibytes):
@@ -179,7 +179,7 @@ def test_df_and_du_follow_the_data(make_pool, make_drive):
 @pytest.mark.parametrize("how", ["in place", "in small pieces", "by truncating"])
 def test_overwriting_never_runs_out_and_usage_settles(make_pool, make_drive, how):
     pool = pool_on_drives(make_pool, make_drive, "msr 6 3 4", [40] * 6)
-    path = pool.mount() / "file"
+    path = mount_settled(pool) / "file"
     empty, mebibytes = backing_bytes(*pool.disks), free_bytes(pool.mnt) // 4 // MIB
     step = 48 * KIB if how == "in small pieces" else MIB
     assert mebibytes >= 16
@@ -198,7 +198,7 @@ def test_overwriting_never_runs_out_and_usage_settles(make_pool, make_drive, how
 @pytest.mark.heavy
 def test_space_comes_back_when_most_small_files_are_deleted(make_pool, make_drive):
     pool = memory_pool(make_pool, make_drive, commit_interval="200ms")
-    mnt, size = pool.mount(), 20 * KIB
+    mnt, size = mount_settled(pool), 20 * KIB
     empty = backing_bytes(*pool.disks)
     for number in range(2000):
         (mnt / str(number)).write_bytes(noise(size, number))
@@ -244,7 +244,7 @@ def test_small_files_take_little_more_than_the_code_asks(make_pool, make_drive, 
 def test_disks_on_each_kind_of_filesystem(make_pool, make_drive, kind):
     drive = make_drive(320, kind)
     pool = make_pool("mds 3 2", [drive / str(i) for i in range(3)])
-    mnt = pool.mount()
+    mnt = mount_settled(pool)
     empty = backing_bytes(*pool.disks)
     write_large(mnt / "kept", 4, seed=1)
     offered = free_bytes(mnt)

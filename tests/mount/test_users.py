@@ -8,6 +8,7 @@ import socket
 import stat
 from pathlib import Path
 
+import pytest
 from everyday import (KEEP_SIZE, PUNCH_HOLE, as_user, copy_range, fallocate, memory_pool, opened, outcome,
                       run, write_large)
 from harness import SXRFS
@@ -216,6 +217,7 @@ stat -c 'owner %u' mnt mnt/file
 """
 
 
+@pytest.mark.heavy
 def test_an_ordinary_user_has_a_pool_of_their_own(make_drive, cleanup):
     user, drive = pwd.getpwnam("nobody"), make_drive(2048)
     sockets = Path(f"/tmp/sxrfs-{user.pw_uid}")
