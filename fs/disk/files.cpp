@@ -196,8 +196,8 @@ void Files::keep_reserve() {
   if (reserve_ >= wanted || capacity().free < wanted + kMiB) return;
   try {
     directory()->open_to_write(kReserveFile)->allocate(wanted);
-    free_ = minus_or_zero(free_, wanted - reserve_);
     reserve_ = wanted;
+    measure();
   } catch (const Error& error) {
     if (error.fault() != Fault::no_space && error.fault() != Fault::unsupported) throw;
   }

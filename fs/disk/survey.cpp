@@ -81,7 +81,7 @@ Sighting lock_and_look_again(const std::shared_ptr<Disk>& disk) {
   return {disk, *found, {}};
 }
 
-std::string objection(const Sighting& sighting, const Roster& roster) {
+std::string objection(const Sighting& sighting, const Roster& roster, bool to_write) {
   const Contents& contents = sighting.contents;
   if (!contents.newer_format.empty()) {
     return fmt::format("{} {}. Upgrade sxrfs", sighting.path(), contents.newer_format);
@@ -89,6 +89,11 @@ std::string objection(const Sighting& sighting, const Roster& roster) {
   if (contents.identity && contents.identity->pool != roster.pool) {
     return fmt::format("{} belongs to another pool, {}. Mount the right drive there, or unmount that one",
                        sighting.path(), contents.identity->pool.hex());
+  }
+  if (to_write && contents.label && contents.label->roster.features_to_write != 0) {
+    return sighting.path() +
+           " has a newer format, which this sxrfs can read but not write. Upgrade sxrfs, or mount with `-o "
+           "ro`";
   }
   if (contents.label && !in_history(*contents.label, roster)) {
     return fmt::format(

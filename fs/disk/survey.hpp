@@ -42,6 +42,6 @@ Roster newest_roster(const std::vector<Sighting>& sightings);
 
 // Why this labelled disk must not be used with that roster: another pool, a newer format or a diverged
 // history. Empty if it may.
-std::string objection(const Sighting& sighting, const Roster& roster);
+std::string objection(const Sighting& sighting, const Roster& roster, bool to_write = false);
 
 }  // namespace sxrfs::disk

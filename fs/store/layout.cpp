@@ -76,9 +76,10 @@ std::vector<Extent> Layout::slots(std::span<const Resident> stripes, int node) c
   return found;
 }
 
-bool Layout::starts_batch(const Placement& placement) const {
+bool Layout::starts_afresh(const Placement& before, const Placement& placement) const {
   for (int node = 0; node < nodes(); ++node) {
-    if (slot(placement, sequence_id(node, 0)).offset % kPageBytes != 0) return false;
+    const std::uint64_t start = slot(placement, sequence_id(node, 0)).offset;
+    if (start % kPageBytes != 0 || start < slot(before, sequence_id(node, columns() - 1)).end()) return false;
   }
   return true;
 }

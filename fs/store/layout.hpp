@@ -33,8 +33,8 @@ class Layout {
   Extent slot(const Placement& placement, codec::SequenceId id) const;
   // All of one node's, in the order in which they lie.
   std::vector<Extent> slots(std::span<const Resident> stripes, int node) const;
-  // Now and then true of another stripe too.
-  bool starts_batch(const Placement& placement) const;
+  // Whether nothing of `placement` shares a page with, or lies between, the slots of the stripe before it.
+  bool starts_afresh(const Placement& before, const Placement& placement) const;
   std::uint64_t stored_bytes(codec::Shape shape) const {
     return stripe_stored_bytes(*code_, checksum_, shape);
   }

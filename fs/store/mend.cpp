@@ -13,7 +13,9 @@ std::size_t chunk_length(const Mending& job, std::span<const Resident> stripes) 
   const std::uint64_t batch = Writer::batch_bytes(job.segment.code);
   std::uint64_t bytes = 0;
   for (std::size_t i = 0; i < stripes.size(); ++i) {
-    if (bytes >= 2 * batch || (bytes >= batch / 2 && job.layout.starts_batch(stripes[i].placement))) return i;
+    if (bytes >= 2 * batch ||
+        (bytes >= batch / 2 && job.layout.starts_afresh(stripes[i - 1].placement, stripes[i].placement)))
+      return i;
     bytes += stripes[i].placement.bytes;
   }
   return stripes.size();

@@ -121,11 +121,8 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   const auto sightings = find_and_lock(config, options);
   const disk::Roster roster = disk::newest_roster(sightings);
   for (const disk::Sighting& found : sightings) {
-    if (options.read_only || !found.contents.label || found.contents.label->roster.features_to_write == 0)
-      continue;
-    throw Error(Fault::refused, found.path() +
-                                    " has a newer format, which this sxrfs can read but not write. Upgrade "
-                                    "sxrfs, or mount with `-o ro`");
+    if (const std::string why = disk::objection(found, roster, !options.read_only); !why.empty())
+      throw Error(Fault::refused, why);
   }
   const bool code_is_old = check_against_labels(config, roster);
   auto pool =

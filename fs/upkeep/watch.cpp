@@ -93,7 +93,7 @@ void Watch::consider(const disk::Sighting& found) {
   }
   const auto& identity = found.contents.identity;
   const disk::Member* member = identity ? view->roster.find(identity->disk) : nullptr;
-  if (member == nullptr || !disk::objection(found, view->roster).empty()) return;
+  if (member == nullptr || !disk::objection(found, view->roster, !pool_.options.read_only).empty()) return;
   const disk::Seat& seat = *view->find(member->number);
   if (seat.readable() && seat.path() != found.path())
     return set_problem(found.path(), "it is a clone of " + seat.path());
@@ -104,7 +104,9 @@ void Watch::consider(const disk::Sighting& found) {
   try {
     const disk::Sighting locked = disk::lock_and_look_again(found.disk);
     note(locked);
-    if (locked.contents.identity != identity || !disk::objection(locked, view->roster).empty()) return;
+    if (locked.contents.identity != identity ||
+        !disk::objection(locked, view->roster, !pool_.options.read_only).empty())
+      return;
     pool_.disks->attach(locked);
     log_info(found.path() + " is back");
   } catch (const Error& error) {
@@ -115,7 +117,7 @@ void Watch::consider(const disk::Sighting& found) {
 void Watch::note(const disk::Sighting& found) {
   const auto view = pool_.disks->view();
   const disk::Contents& contents = found.contents;
-  std::string problem = disk::objection(found, view->roster);
+  std::string problem = disk::objection(found, view->roster, !pool_.options.read_only);
   if (contents.label && contents.label->roster.pool == view->roster.pool && !pool_.disks->started() &&
       contents.label->roster.epoch.number > view->roster.epoch.number) {
     problem = "it holds a newer state than the disks that are mounted. Unmount and mount again";
