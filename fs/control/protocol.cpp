@@ -229,9 +229,8 @@ std::string as_json(const Report& report) {
 Request parse_request(std::string_view bytes) {
   auto request = parse_message<Request>(bytes, kMaxRequestBytes, "command");
   const bool replaces = request.command == Command::replace;
-  require(!request.disk.empty() || !(replaces || request.command == Command::remove), "no disk");
-  require(request.path.starts_with('/') || !(replaces || request.command == Command::add),
-          "no absolute path");
+  if (replaces || request.command == Command::remove) require(!request.disk.empty(), "no disk");
+  if (replaces || request.command == Command::add) require(request.path.starts_with('/'), "no absolute path");
   require((request.disk + request.path).find('\0') == std::string::npos, "a NUL in a path");
   for (const auto& count : {request.code.n, request.code.k, request.code.d, request.code.tolerate}) {
     require(!count || (*count >= 1 && *count <= static_cast<int>(config::kMaxDisks)), "a code out of range");
