@@ -233,7 +233,7 @@ void Catalog::set_breakage(const std::string& why) {
   breakage_ = why;
 }
 
-void Catalog::admit(disk::DiskSet::Change change, const Pace& pace) {
+void Catalog::admit(const disk::DiskSet::Change& change, const Pace& pace) {
   disk::DiskSet& disks = mirror_.disks();
   require_unbroken();
   std::vector<Copier> copiers;

@@ -60,7 +60,7 @@ class Catalog {
 
   // Gives the catalog to the disks that are joining, makes the new epoch, and opens for writing if it was
   // not. Joiners that fail are left out.
-  void admit(disk::DiskSet::Change change, const Pace& pace);
+  void admit(const disk::DiskSet::Change& change, const Pace& pace);
   bool writing() const { return writing_; }
   // Moves the log into tables, which shrinks the catalog and makes the next open quick.
   void tidy();

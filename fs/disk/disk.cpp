@@ -55,7 +55,8 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
 
   void count(std::uint64_t new_errors, int new_strikes) {
     errors += new_errors;
-    if ((strikes += new_strikes) >= kMostStrikes) fail(Health::worn, "it keeps giving errors");
+    strikes += new_strikes;
+    if (strikes >= kMostStrikes) fail(Health::worn, "it keeps giving errors");
   }
 
   bool in_place() {

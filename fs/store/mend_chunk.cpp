@@ -205,6 +205,7 @@ NodeSet MendChunk::rebuild(const Resident& stripe, const Recipe& recipe) {
   checked_.clear();
   for_each_node(recipe.copied, [&](int node) {
     std::vector<codec::SequenceId> ids;
+    ids.reserve(static_cast<std::size_t>(job_.layout.columns()));
     for (int column = 0; column < job_.layout.columns(); ++column) ids.push_back(sequence_id(node, column));
     if (copy(stripe, node, verified(stripe, recipe, ids))) done |= node_bit(node);
   });
@@ -229,6 +230,7 @@ NodeSet MendChunk::rebuild(const Resident& stripe, const Recipe& recipe) {
 
 void MendChunk::finish() {
   std::vector<NodeSet> nodes;
+  nodes.reserve(recipes_.size());
   for (const Recipe& recipe : recipes_) nodes.push_back(recipe.lacking);
   runs_ = runs_of(nodes);
   for (Run& run : runs_) run.buffer = Buffer(run.extent.length + 2 * kPageBytes);

@@ -1,0 +1,59 @@
+#!/bin/bash
+# Installs what the tests need, builds, and runs them. Run it as root, or as a user who may use sudo.
+#
+#   tests/run.sh [--sanitize | --long] [--build-only]
+#
+# --sanitize uses AddressSanitizer and UBSan, and leaves out the heaviest tests.
+# --long runs the full-scale tests in place of the usual ones. They take an hour and 50 GB of disk.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+build=build
+options=()
+selection="not long"
+cuts=2000
+build_only=false
+for argument; do
+  case $argument in
+    --sanitize)
+      build=build-sanitize
+      options=("-DSXRFS_SANITIZE=address,undefined" -DCMAKE_BUILD_TYPE=None "-DCMAKE_CXX_FLAGS=-O1 -g1")
+      selection="not long and not heavy"
+      cuts=300
+      ;;
+    --long)
+      selection=long
+      cuts=100000
+      ;;
+    --build-only) build_only=true ;;
+    *)
+      echo "usage: $0 [--sanitize | --long] [--build-only]" >&2
+      exit 2
+      ;;
+  esac
+done
+
+if [ ! -c /dev/fuse ]; then
+  echo "There is no /dev/fuse, so the tests cannot mount anything. Run 'sudo modprobe fuse', or start this" >&2
+  echo "container with '--privileged'." >&2
+  exit 1
+fi
+
+packaging/install-deps.sh
+packaging/install-deps.sh ninja-build libgtest-dev libgmock-dev libbenchmark-dev python3-pytest python3-xxhash \
+  rocksdb-tools acl attr btrfs-progs e2fsprogs xfsprogs fio git rsync sqlite3 strace openssl xz-utils samba smbclient \
+  dpkg-dev lintian systemd man-db bash-completion
+
+# A folder that is configured already keeps its generator.
+[ -e "$build/CMakeCache.txt" ] || options+=(-G Ninja)
+cmake -S . -B "$build" --log-level=WARNING -DSXRFS_TESTS=ON -DSXRFS_WERROR=ON "${options[@]}"
+cmake --build "$build" --parallel "$(nproc)"
+! $build_only || exit 0
+
+SXRFS_SIM_CUTS=$cuts ctest --test-dir "$build" --output-on-failure --no-tests=error --parallel "$(nproc)"
+tests/codec/installed.sh "$build"
+
+as_root=()
+[ "$(id -u)" -eq 0 ] || as_root=(sudo)
+"${as_root[@]}" env SXRFS="$PWD/$build/sxrfs" CI="${CI:-}" PYTHONDONTWRITEBYTECODE=1 \
+  /usr/bin/python3 -m pytest tests/mount -m "$selection" -p no:cacheprovider -q -rs --tb=short --durations=10
