@@ -45,14 +45,14 @@ def test_two_processes_share_an_sqlite_database(make_pool, make_drive, journal):
         assert database.execute("select sum(balance) from accounts").fetchone() == (0,)
 
 
-def clone_and_build(pool, folder, target):
+def clone_and_build(pool, folder, target, *settings):
     if not (ROOT / ".git").exists():
         cannot_run("the source is not a git checkout")
     clone = pool.mount() / "clone"
     # The setting lets root read a checkout that belongs to the user who ran sudo.
     run("git", "clone", "--no-local", "--upload-pack", "git -c safe.directory='*' upload-pack", ROOT, clone)
     build = clone / "build"
-    run("cmake", "-S", clone, "-B", build, "-G", "Unix Makefiles", "-DCMAKE_BUILD_TYPE=None")
+    run("cmake", "-S", clone, "-B", build, "-G", "Unix Makefiles", "-DCMAKE_BUILD_TYPE=None", *settings)
     assert "Building" in run("make", "-C", build / folder, target)
     run("git", "-C", clone, "gc", "--quiet")
     pool.remount()
@@ -64,7 +64,8 @@ def clone_and_build(pool, folder, target):
 
 @pytest.mark.heavy
 def test_git_clone_and_a_small_build(make_pool, make_drive):
-    build = clone_and_build(memory_pool(make_pool, make_drive), "config", "values.o")
+    build = clone_and_build(memory_pool(make_pool, make_drive), "config", "values.o",
+                            "-DCMAKE_UNITY_BUILD=OFF")
     assert "sxrfs" in run("nm", *build.rglob("values.cpp.o"))
 
 
