@@ -173,6 +173,61 @@ void Simulation::bring_back(const std::string& path) {
   }
 }
 
+// When all its drives drop out and come back, a running pool may refuse anything until it is mounted again,
+// and its last writes may lack shards until it is repaired. But nothing that was committed may be lost.
+void Simulation::limp(int turns) {
+  tolerance_ = 0;
+  just_healed_ = false;
+  for (; turns > 0 && rig_.powered(); --turns) {
+    try {
+      if (dice_.one_in(2)) pool_->step();
+      workload_->operate();
+      commit();
+    } catch (const Error& error) {
+      note(std::string("error: ") + error.what());
+    }
+  }
+}
+
+void Simulation::limp_to_a_cut(std::vector<std::string> away) {
+  enter("return of all disks");
+  rig_.cut_power_after(dice_.below(dice_.pick(std::array{30U, 100U}) * config_.disks.size()));
+  while (!away.empty()) {
+    const std::string path = dice_.pick(away);
+    std::erase(away, path);
+    note("plug in " + path);
+    rig_.plug_in(path);
+    limp(static_cast<int>(dice_.below(4)));
+  }
+  limp(16);
+  if (!rig_.powered()) return;
+  rig_.cut_power_after(0);
+  rig_.spend_write();
+}
+
+// The power has been cut to the drives alone.
+void Simulation::reset_drives_together() {
+  note("all drives reset");
+  rig_.restart(false, counts_);
+  events_.insert("all disks reset together");
+  limp_to_a_cut({});
+}
+
+void Simulation::reset_drives_in_turn() {
+  note("all drives drop out in turn");
+  rig_.keep_power();
+  const std::vector<std::string> paths = machinery().config().disks;
+  const std::uint64_t spread = dice_.pick(std::array{4U, 12U, 60U});
+  for (const std::string& path : paths) rig_.afflict(path, Trouble::vanishing, dice_.below(spread), 1);
+  limp(8);
+  for (const std::string& path : paths) {
+    rig_.unplug(path);
+    rig_.cure(path);
+  }
+  events_.insert("all disks reset in turn");
+  limp_to_a_cut(paths);
+}
+
 void Simulation::heal() {
   note("heal");
   for (const std::string& path : harmed_) {

@@ -55,17 +55,26 @@ class DriveFile final : public disk::File {
 
   std::size_t read(std::uint64_t offset, MutableBytes out) override {
     const Lock lock = drive_.read();
+    if (meets_bad_page(offset, out.size())) throw Error(Fault::io, "cannot read: Input/output error");
     return file_->read(offset, out);
   }
 
   bool read_cached(std::uint64_t offset, MutableBytes out) override {
     const Lock lock(drive_->mutex);
+    if (file_->bad_page || drive_->afflictions.contains(Trouble::read_error)) return false;
     // Half of the reads miss the cache, so that both ways of reading are used.
     return drive_.alive() && ++reads_ % 2 == 0 && file_->read(offset, out) == out.size();
   }
 
   void write(std::uint64_t offset, Bytes bytes) override {
     const Lock lock = drive_.change();
+    if (meets_bad_page(offset, bytes.size())) {
+      // The kernel reads a page before it changes part of it.
+      const std::uint64_t start = file_->bad_page.value_or(0) * kPageBytes;
+      if (offset > start || offset + bytes.size() < start + kPageBytes)
+        throw Error(Fault::io, "cannot write: Input/output error");
+      file_->bad_page.reset();
+    }
     if (drive_->strikes(Trouble::filled_up)) drive_->foreign_bytes += drive_->free();
     const std::uint64_t growth =
         minus_or_zero(round_up(offset + bytes.size(), kPageBytes), round_up(file_->size(), kPageBytes));
@@ -87,8 +96,11 @@ class DriveFile final : public disk::File {
     const Lock lock = drive_.change();
     if (drive_->strikes(Trouble::sync_error)) {
       file_->fail_sync(drive_->dice);
-      if (drive_->dice.one_in(4)) throw_full();
       throw Error(Fault::io, "cannot sync: Input/output error");
+    }
+    if (drive_->strikes(Trouble::sync_no_space)) {
+      file_->fail_sync(drive_->dice);
+      throw_full();
     }
     file_->sync();
     if (is_label_) drive_->rig.pass(Landmark::label_sync);
@@ -117,6 +129,11 @@ class DriveFile final : public disk::File {
   }
 
  private:
+  bool meets_bad_page(std::uint64_t offset, std::uint64_t length) const {
+    const auto page = file_->bad_page;
+    return page && offset / kPageBytes <= *page && *page * kPageBytes < offset + length;
+  }
+
   Handle drive_;
   std::shared_ptr<MemoryFile> file_;
   bool is_label_;

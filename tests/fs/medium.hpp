@@ -7,6 +7,7 @@
 #include <array>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -41,6 +42,9 @@ class MemoryFile {
   // These go behind the cache's back, and stay inside the file.
   void overwrite_media(std::uint64_t offset, Bytes bytes);
   bool flip_bit_on_media(Dice& dice);
+
+  // For the drive, which fails the calls that would have to read it.
+  std::optional<std::uint64_t> bad_page;
 
  private:
   using Page = std::array<std::byte, kPageBytes>;

@@ -163,8 +163,9 @@ std::string sample_segment() {
 }
 
 std::string sample_inode(std::uint32_t type) {
-  return tree::encode_inode(
-      {{{}, type | 0644U, 1000, 100, 2, 0, 70000, 4096, {-1, 5}}, true, "target", tree::kRoot, 4});
+  tree::Inode inode{{{}, type | 0644U, 1000, 100, 2, 0, 70000, 4096, {-1, 5}}, true, "target"};
+  inode.parent = tree::kRoot;
+  return tree::encode_inode(inode);
 }
 
 std::string sample_acl() {

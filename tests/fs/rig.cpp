@@ -64,6 +64,19 @@ void Rig::rot(const std::string& path, int bits) {
   }
 }
 
+std::vector<std::shared_ptr<const MemoryFile>> Rig::break_page(const std::string& path,
+                                                               const std::string& folder,
+                                                               const std::string& part, std::uint64_t page) {
+  const Held drive(drive_at(path));
+  std::vector<std::shared_ptr<const MemoryFile>> files;
+  for (const auto& [name, child] : drive->root.find(folder).folder->children()) {
+    if (name.find(part) == std::string::npos || child.file->size() <= page * kPageBytes) continue;
+    child.file->bad_page = page;
+    files.push_back(child.file);
+  }
+  return files;
+}
+
 void Rig::drop_caches(const std::string& path) {
   const Held drive(drive_at(path));
   for (const auto& file : drive->root.all_files()) file->drop_cache();

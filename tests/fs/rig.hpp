@@ -19,14 +19,15 @@ enum class Trouble : std::uint8_t {
   write_error,
   sync_error,  // The data is lost, though the next sync succeeds.
   no_space,
+  sync_no_space,  // Likewise lost, as on a thin volume.
   misdirected_write,
   flipped_bit,
   vanishing,
   filled_up,  // By another program.
 };
-inline constexpr std::array kTroubleNames{"EIO on read",      "EIO on write",      "EIO on sync",
-                                          "ENOSPC",           "misdirected write", "flipped bit",
-                                          "disk lost in use", "disk filled up"};
+inline constexpr std::array kTroubleNames{"EIO on read",     "EIO on write",     "EIO on sync",
+                                          "ENOSPC on write", "ENOSPC on sync",   "misdirected write",
+                                          "flipped bit",     "disk lost in use", "disk filled up"};
 
 // Moments that matter, and are too rare for a cut at a random write to hit often.
 enum class Landmark : std::uint8_t { rename, label_sync };
@@ -52,6 +53,11 @@ class Rig {
   void cure(const std::string& path);
   // Flips bits on the media of files at rest.
   void rot(const std::string& path, int bits);
+  // Makes one page unreadable, until it is written whole, in each file of `folder` whose name holds `part`.
+  // Returns the files.
+  std::vector<std::shared_ptr<const MemoryFile>> break_page(const std::string& path,
+                                                            const std::string& folder,
+                                                            const std::string& part, std::uint64_t page);
   void drop_caches(const std::string& path);
   // The troubles that have struck the drive since it was last cured.
   std::set<Trouble> struck(const std::string& path);

@@ -37,7 +37,6 @@ class Simulation {
   void drop_pool();
   void attempt(void (Simulation::*activity)());
   void act();
-  void outlive_the_drives();
   void after_cut();
   void check_with_disks_hidden();
   void check_ids();
@@ -64,6 +63,10 @@ class Simulation {
   void harm();
   void bring_back(const std::string& path);
   void heal();
+  void reset_drives_together();
+  void reset_drives_in_turn();
+  void limp(int turns);
+  void limp_to_a_cut(std::vector<std::string> away);
 
   Dice dice_;
   Rig rig_;

@@ -124,7 +124,8 @@ void Simulation::attempt(void (Simulation::*activity)()) {
 void Simulation::act() {
   const std::uint64_t roll = dice_.below(100);
   if (!writable() && roll < 50) return heal();
-  if (roll < 38) return work();
+  if (roll < 35) return work();
+  if (roll < 38) return harmed_.empty() && writable() ? reset_drives_in_turn() : work();
   if (roll < 48) return some_jobs();
   if (roll < 64) return harm();
   if (roll < 73) return harmed_.empty() && tolerance_ != 0 ? work() : heal();
@@ -148,29 +149,6 @@ void Simulation::check_with_disks_hidden() {
   workload_->require_recent(upkeep::Pool(config_, options).tree());
   if (rig_.writes() != writes) throw Violation("a read-only mount wrote to a disk");
   ++counts_[just_healed_ ? "n-k disks hidden after repair" : "n-k disks hidden"];
-}
-
-// Only the drives lost power, and they come back under the running pool. It may refuse anything until it is
-// mounted again, and its last writes may lack shards until it is repaired, but nothing committed may be lost.
-void Simulation::outlive_the_drives() {
-  note("ALL DRIVES RESET in " + cut_phase_);
-  rig_.restart(false, counts_);
-  tolerance_ = 0;
-  just_healed_ = false;
-  events_.insert("reset of all disks");
-  rig_.cut_power_after(dice_.below(dice_.pick(std::array{30U, 100U}) * config_.disks.size()));
-  for (int turn = 0; turn < 12 && rig_.powered(); ++turn) {
-    try {
-      pool_->step();
-      workload_->operate();
-      commit();
-    } catch (const Error& error) {
-      note(std::string("error: ") + error.what());
-    }
-  }
-  if (!rig_.powered()) return;
-  rig_.cut_power_after(0);
-  rig_.spend_write();
 }
 
 void Simulation::after_cut() {
@@ -205,7 +183,7 @@ void Simulation::run() {
     if (!pool_ && dice_.one_in(stormy_ ? 2 : 6)) harm();
     if (!pool_ && !harmed_.empty() && dice_.one_in(stormy_ ? 2 : 6)) bring_back(dice_.pick(harmed_));
     attempt(pool_ ? &Simulation::act : &Simulation::mount);
-    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(8)) outlive_the_drives();
+    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(10)) reset_drives_together();
     if (!rig_.powered()) after_cut();
   }
   // The last cut is checked like the others, and whatever was begun must be able to finish.

@@ -34,7 +34,7 @@ std::vector<std::string> kinds_to_cover() {
         "repair job", "scrub job", "remove job", "restripe job", "balance job", "trimming and folding",
         "catalog flush or compaction"})
     kinds.push_back("cut in " + phase);
-  kinds.emplace_back("cut after reset of all disks");
+  for (const std::string how : {"together", "in turn"}) kinds.push_back("cut after all disks reset " + how);
   for (const std::string code : {"msr", "mbr", "mds", "rbt"}) kinds.push_back("cut under " + code);
   for (const std::string trouble : kTroubleNames) kinds.push_back("cut after " + trouble);
   for (const std::string event : {"lost while mounted", "lost while unmounted", "returned while mounted",

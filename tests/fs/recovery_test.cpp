@@ -1,0 +1,209 @@
+// Accidents that are too rare, or too far past the tolerance, for the simulator to be trusted with.
+#include <gtest/gtest.h>
+#include <sys/stat.h>
+
+#include "fs/upkeep/machinery.hpp"
+#include "tests/fs/rig.hpp"
+
+namespace sxrfs::test {
+namespace {
+
+// A pool with one committed file of one stripe.
+class Bench {
+ public:
+  explicit Bench(const codec::Params& code) : config(make_pool(rig, code, code.n)) {
+    mount();
+    file_ = pool->tree().make(tree::kRoot, "file", {S_IFREG | 0644}).id;
+    write(kBlockBytes);
+  }
+
+  void mount(const std::set<std::string>& hidden = {}) { pool.emplace(config, rig.options(false, hidden)); }
+
+  void crash() {
+    pool.reset();
+    Counts ignored;
+    rig.restart(false, ignored);
+  }
+
+  // Overwrites the start of the file and commits.
+  void write(std::size_t length) {
+    const std::string bytes = dice_.noise(length);
+    pool->tree().write(file_, 0, bytes_of(bytes));
+    attempted.replace(0, length, bytes);
+    commit();
+  }
+
+  void commit() {
+    pool->tree().commit();
+    committed = attempted;
+  }
+
+  std::string read() {
+    std::string bytes(kBlockBytes, '?');
+    bytes.resize(pool->tree().read(file_, 0, std::as_writable_bytes(std::span(bytes))));
+    return bytes;
+  }
+
+  bool intact() {
+    const std::string bytes = read();
+    return bytes == committed || bytes == attempted;
+  }
+
+  void finish_jobs() {
+    for (int steps = 0; rig.powered() && pool->step(); ++steps) {
+      if (steps == 200) throw std::runtime_error("the jobs never finish");
+    }
+  }
+
+  const std::string& disk(std::size_t i) const { return config.disks.at(i); }
+
+  Rig rig{1};
+  config::Config config;
+  std::optional<upkeep::Pool> pool;
+  std::string committed;
+  std::string attempted;
+
+ private:
+  Dice dice_{1};
+  tree::InodeId file_{};
+};
+
+constexpr codec::Params kNarrow{codec::Kind::mds, 3, 2, 2};
+constexpr codec::Params kWide{codec::Kind::mds, 6, 4, 4};
+
+TEST(Recovery, AllDisksDropOutDuringACommitAndReturn) {
+  Bench bench(kNarrow);
+  for (const std::string& path : bench.config.disks) bench.rig.afflict(path, Trouble::write_error, 0, 1);
+  EXPECT_THROW(bench.write(10), Error);
+  bench.finish_jobs();
+  bench.crash();
+  bench.mount();
+  EXPECT_TRUE(bench.intact());
+}
+
+TEST(Recovery, PowerFailsAtEachWriteWhileAllDisksReturn) {
+  bool was_cut = true;
+  for (std::uint64_t writes = 0; was_cut; ++writes) {
+    SCOPED_TRACE(writes);
+    Bench bench(kNarrow);
+    Counts ignored;
+    bench.rig.restart(false, ignored);
+    bench.rig.cut_power_after(writes);
+    bench.finish_jobs();
+    was_cut = !bench.rig.powered();
+    ASSERT_TRUE(was_cut || (writes > 0 && bench.pool->status().writable));
+    bench.crash();
+    bench.mount();
+    ASSERT_TRUE(bench.intact());
+  }
+}
+
+TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesAndTheOthersReturn) {
+  Bench bench(kWide);
+  for (std::size_t i = 1; i < 6; ++i) bench.rig.afflict(bench.disk(i), Trouble::write_error, 0, 1);
+  EXPECT_THROW(bench.write(10), Error);
+  bench.rig.unplug(bench.disk(0));
+  bench.finish_jobs();
+  EXPECT_THROW(bench.commit(), Error) << "no disk here has that commit";
+  bench.crash();
+  bench.mount();
+  EXPECT_TRUE(bench.intact());
+}
+
+TEST(Recovery, AReplacedDiskThatReturnsSavesWhatOnlyItHad) {
+  Bench bench({codec::Kind::msr, 6, 3, 4});
+  for (std::size_t i = 0; i < 3; ++i) bench.rig.unplug(bench.disk(i));
+  bench.finish_jobs();
+  bench.write(kBlockBytes);
+  bench.crash();
+
+  // The three catch up on the catalog at the mount, but not yet on the shards.
+  for (std::size_t i = 0; i < 3; ++i) bench.rig.plug_in(bench.disk(i));
+  bench.mount();
+  bench.rig.unplug(bench.disk(3));
+  bench.config.disks.push_back(bench.rig.add_drive(40 * kMiB));
+  bench.pool->replace(bench.disk(3), bench.disk(6));
+  bench.finish_jobs();
+  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::damaged);
+  bench.commit();
+  bench.crash();
+
+  bench.rig.plug_in(bench.disk(3));
+  bench.mount();
+  bench.finish_jobs();
+  EXPECT_TRUE(bench.intact());
+  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
+}
+
+TEST(Recovery, ASyncThatFailsForLackOfSpaceIsNotTriedAgain) {
+  Rig rig(1);
+  const std::string path = rig.add_drive(40 * kMiB);
+  disk::Files files(1);
+  files.attach(rig.options(false).open_directory(path, false));
+  files.keep_reserve();
+  files.write("first", 0, bytes_of("lost"));
+  rig.afflict(path, Trouble::sync_no_space, 0, 1);
+  // There is one descriptor, so this has to sync and close the first file.
+  EXPECT_THROW(files.write("second", 0, bytes_of("more")), Error);
+}
+
+TEST(Recovery, ABadSectorInEachCopyOfTheLogLosesNothing) {
+  Bench bench(kNarrow);
+  for (int i = 0; i < 4; ++i) bench.write(10);
+  bench.crash();
+  for (std::size_t i = 0; i < 3; ++i)
+    ASSERT_FALSE(bench.rig.break_page(bench.disk(i), "catalog", ".log", i).empty());
+  bench.mount();
+  EXPECT_TRUE(bench.intact());
+}
+
+TEST(Recovery, ABadSectorAtTheEndOfAShardIsHealed) {
+  Bench bench(kNarrow);
+  // The shard is two pages and a little more.
+  const auto files = bench.rig.break_page(bench.disk(0), "segments", "", 2);
+  ASSERT_EQ(files.size(), 1U);
+  bench.pool->scrub(false);
+  bench.finish_jobs();
+  EXPECT_FALSE(files[0]->bad_page);
+  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
+  bench.crash();
+  bench.mount({bench.disk(1)});
+  EXPECT_TRUE(bench.intact());
+}
+
+TEST(Recovery, TwoInterruptedEpochsAreNoDivergence) {
+  for (std::uint64_t first = 1; first <= 9; ++first) {
+    for (std::uint64_t second = 1; second <= 6; ++second) {
+      SCOPED_TRACE(testing::Message() << "cut after " << first << " and " << second << " labels");
+      Bench bench(kNarrow);
+      bench.crash();
+      bench.rig.cut_power_after(Landmark::label_sync, first);
+      bench.mount();
+      bench.crash();
+      bench.rig.cut_power_after(Landmark::label_sync, second);
+      bench.mount({bench.disk(0)});
+      bench.crash();
+      bench.mount({bench.disk(0)});
+      bench.write(10);
+      bench.crash();
+      bench.mount();
+      ASSERT_TRUE(bench.intact());
+    }
+  }
+}
+
+TEST(Recovery, AFileIsNotListedAsLostOnceReadErrorsHavePassed) {
+  Bench bench(kWide);
+  bench.crash();
+  bench.mount();
+  bench.finish_jobs();
+  for (std::size_t i = 0; i < 3; ++i) bench.rig.afflict(bench.disk(i), Trouble::read_error, 0, 1000);
+  EXPECT_THROW(bench.read(), Error);
+  for (std::size_t i = 0; i < 3; ++i) bench.rig.cure(bench.disk(i));
+  bench.finish_jobs();
+  EXPECT_TRUE(bench.intact());
+  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
+}
+
+}  // namespace
+}  // namespace sxrfs::test
