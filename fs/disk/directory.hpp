@@ -44,6 +44,7 @@ struct Entry {
 struct Capacity {
   std::uint64_t total = 0;
   std::uint64_t free = 0;
+  bool lags = false;  // Written bytes count as free until they are synced.
 };
 
 struct Location {

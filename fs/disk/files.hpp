@@ -60,10 +60,11 @@ class Files {
     bool writable = false;
     bool dirty = false;
     bool name_durable = false;
+    std::uint64_t unsynced_bytes = 0;
   };
 
   std::shared_ptr<File> cached(const std::string& name);
-  std::shared_ptr<File> for_writing(const std::string& name);
+  std::shared_ptr<File> for_writing(const std::string& name, std::uint64_t bytes = 0);
   std::shared_ptr<File> forget(const std::string& name);
   std::string oldest(bool even_dirty);
   void with_reserve(const std::function<void()>& change);

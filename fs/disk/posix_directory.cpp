@@ -1,9 +1,10 @@
 // Directory on a real filesystem.
 #include <dirent.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <boost/filesystem/operations.hpp>
@@ -84,9 +85,10 @@ class PosixDirectory final : public Directory {
   }
 
   Capacity capacity() override {
-    struct statvfs info{};
-    if (::fstatvfs(fd_.get(), &info) != 0) throw_errno("measure", path_);
-    return {info.f_blocks * info.f_frsize, info.f_bavail * info.f_frsize};
+    struct statfs info{};
+    if (::fstatfs(fd_.get(), &info) != 0) throw_errno("measure", path_);
+    const auto unit = static_cast<std::uint64_t>(info.f_frsize);
+    return {info.f_blocks * unit, info.f_bavail * unit, info.f_type == BTRFS_SUPER_MAGIC};
   }
 
   Location location() override {
