@@ -190,13 +190,13 @@ def frozen(drive):
 
 
 @contextlib.contextmanager
-def stopped(host):
-    """Every request to a disk that lies inside the mounted pool `host` hangs."""
-    host.daemon.send_signal(signal.SIGSTOP)
+def stopped(pool):
+    """Halts the daemon, so every request to a disk that lies inside its mount hangs."""
+    pool.daemon.send_signal(signal.SIGSTOP)
     try:
         yield
     finally:
-        host.daemon.send_signal(signal.SIGCONT)
+        pool.daemon.send_signal(signal.SIGCONT)
 
 
 class Load:

@@ -1,14 +1,15 @@
 """Repair and replace: what they cost, and how they cope with further trouble."""
 
+import contextlib
 import errno
 import os
 import subprocess
 
 import pytest
-from harness import MIB, is_mounted, noise, sxrfs
+from harness import MIB, SXRFS, is_mounted, noise, sxrfs, wait_until
 from mishaps import (STRIPE, Load, assert_holds, assert_redundant, bring_back, configure, disk_status, flip,
-                     largest_segment, scrub, shard_bytes, swap_for_blank, take_away, transferred,
-                     wait_for_disk, wait_for_jobs, wait_for_progress, write_files)
+                     largest_segment, scrub, shard_bytes, stopped, swap_for_blank, take_away, transferred,
+                     wait_for_disk, wait_for_jobs, write_files)
 
 pytest_plugins = ["stocked_pools"]
 
@@ -107,19 +108,24 @@ def test_a_replaced_disk_that_turns_up_again_is_left_alone(stocked):
     assert_redundant(pool, files)
 
 
+@contextlib.contextmanager
 def half_rebuilt(stocked, code):
+    """The daemon stands still meanwhile, so that the rebuild cannot finish first."""
     pool, files = stocked(code, mebibytes=64, background_rate="12M")
+    share = shard_bytes(pool.disks[0])
     swap_for_blank(pool.disks[0])
     pool.mount()
-    pool.run("repair", "--no-wait")
-    wait_for_progress(pool, "repair", 0.5)
-    assert disk_status(pool, pool.disks[0])["state"] == "rebuilding"
-    return pool, files
+    with subprocess.Popen([SXRFS, "repair", pool.conf, "--no-wait"]):
+        wait_until((pool.disks[0] / "segments").exists, "the blank disk to be taken")
+        wait_until(lambda: shard_bytes(pool.disks[0]) > share / 2, "half of the rebuild")
+        with stopped(pool):
+            assert shard_bytes(pool.disks[0]) < share
+            yield pool, files
 
 
 def test_a_second_failure_does_not_restart_a_rebuild(stocked):
-    pool, files = half_rebuilt(stocked, "msr 6 3 4")
-    take_away(pool.disks[1])
+    with half_rebuilt(stocked, "msr 6 3 4") as (pool, files):
+        take_away(pool.disks[1])
     wait_for_jobs(pool)
     assert (pool.status()["state"], pool.status()["tolerates"]) == ("degraded", 2)
     assert transferred(pool)[1] < 1.15 * shard_bytes(pool.disks[0])
@@ -130,8 +136,8 @@ def test_a_second_failure_does_not_restart_a_rebuild(stocked):
 
 @pytest.mark.heavy
 def test_a_rebuild_goes_on_to_another_disk_when_the_new_one_dies(stocked):
-    pool, files = half_rebuilt(stocked, "mds 6 4")
-    take_away(pool.disks[0])
+    with half_rebuilt(stocked, "mds 6 4") as (pool, files):
+        take_away(pool.disks[0])
     wait_for_disk(pool, pool.disks[0], "missing")
     pool.run("replace", pool.disks[0], pool.disks[0].with_name("third"))
     assert len(pool.status()["disks"]) == 6
@@ -139,10 +145,14 @@ def test_a_rebuild_goes_on_to_another_disk_when_the_new_one_dies(stocked):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("ending", ["unmount", "kill"])
-def test_a_rebuild_resumes(stocked, ending):
-    pool, files = half_rebuilt(stocked, "msr 6 3 4")
-    getattr(pool, ending)()
+def test_a_rebuild_resumes_after_a_kill_and_an_unmount(stocked):
+    with half_rebuilt(stocked, "msr 6 3 4") as (pool, files):
+        pool.daemon.kill()
+    pool.kill()
+    configure(pool, background_rate="16K")
+    pool.mount()
+    assert disk_status(pool, pool.disks[0])["state"] == "rebuilding"
+    pool.unmount()
     pool.run("status", expect=3)
     configure(pool, background_rate=0)
     pool.mount()
@@ -172,8 +182,8 @@ def test_past_tolerance_a_rebuild_does_the_rest_and_lists_the_losses(stocked):
 
 @pytest.mark.heavy
 def test_losses_from_a_rebuild_are_made_good_when_the_disks_return(stocked):
-    pool, files = half_rebuilt(stocked, "mds 6 4")
-    take_away(*pool.disks[1:3])
+    with half_rebuilt(stocked, "mds 6 4") as (pool, files):
+        take_away(*pool.disks[1:3])
     wait_for_jobs(pool)
     lost = sum(entry["length"] for entry in pool.wait_for("damaged")["damaged"])
     assert 0 < lost < 0.75 * len(files["large"])
