@@ -44,7 +44,7 @@ struct Entry {
 struct Capacity {
   std::uint64_t total = 0;
   std::uint64_t free = 0;
-  bool lags = false;  // Written bytes count as free until they are synced.
+  bool lags = false;  // Written bytes may count as free until Directory::sync_filesystem().
 };
 
 struct Location {
@@ -71,6 +71,7 @@ class Directory {
   virtual void sync_folder(const std::string& folder) = 0;
 
   virtual Capacity capacity() = 0;
+  virtual void sync_filesystem() {}
   virtual Location location() = 0;
   // Throws when the path no longer leads to this directory, or the directory has lost `folder`.
   virtual void check_in_place(const std::string& folder) = 0;

@@ -92,12 +92,12 @@ bool Files::read_cached(const std::string& name, std::uint64_t offset, MutableBy
   return file && file->read_cached(offset, out);
 }
 
-std::shared_ptr<File> Files::for_writing(const std::string& name, std::uint64_t bytes) {
+std::shared_ptr<File> Files::for_writing(const std::string& name) {
   std::unique_lock lock(mutex_);
   if (const auto found = open_.find(name); found != open_.end() && found->second.writable) {
     found->second.last_use = ++clock_;
     found->second.dirty = true;
-    found->second.unsynced_bytes += bytes;
+
     return found->second.file;
   }
   const std::string victim = oldest(true);
@@ -109,7 +109,7 @@ std::shared_ptr<File> Files::for_writing(const std::string& name, std::uint64_t 
   }
   auto file = directory()->open_to_write(name);
   lock.lock();
-  const Open replaced = std::exchange(open_[name], Open{file, ++clock_, true, true, false, bytes});
+  const Open replaced = std::exchange(open_[name], Open{file, ++clock_, true, true});
   lock.unlock();
   return file;
 }
@@ -131,7 +131,13 @@ void Files::with_reserve(const std::function<void()>& change) {
 }
 
 void Files::write(const std::string& name, std::uint64_t offset, Bytes bytes) {
-  with_reserve([&] { for_writing(name, bytes.size())->write(offset, bytes); });
+  with_reserve([&] { for_writing(name)->write(offset, bytes); });
+  if (!lags_) return;
+  // Rare while there is room, and often enough that the free space is never understated by much.
+  uncounted_ += bytes.size();
+  if (uncounted_ < std::max(capacity().free / 64, 256 * kKiB)) return;
+  directory()->sync_filesystem();
+  uncounted_ = 0;
 }
 
 void Files::truncate(const std::string& name, std::uint64_t size) {
@@ -163,7 +169,7 @@ void Files::sync(const std::string& name) {
   lock.lock();
   if (const auto still = open_.find(name); still != open_.end()) {
     still->second.dirty = false;
-    still->second.unsynced_bytes = 0;
+
     still->second.name_durable = true;
   }
 }
@@ -207,14 +213,11 @@ void Files::keep_reserve() {
 
 void Files::measure() {
   // Counted first, so that a sync in between can only make the figure too low.
-  std::uint64_t unsynced = 0;
-  {
-    const std::lock_guard lock(mutex_);
-    for (const auto& entry : open_) unsynced += entry.second.unsynced_bytes;
-  }
+  const std::uint64_t uncounted = uncounted_;
   const Capacity now = directory()->capacity();
   total_ = now.total;
-  free_ = minus_or_zero(now.free, now.lags ? unsynced * sharers_ : 0);
+  free_ = minus_or_zero(now.free, uncounted * sharers_);
+  lags_ = now.lags;
 }
 
 }  // namespace sxrfs::disk

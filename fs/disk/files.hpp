@@ -60,11 +60,10 @@ class Files {
     bool writable = false;
     bool dirty = false;
     bool name_durable = false;
-    std::uint64_t unsynced_bytes = 0;
   };
 
   std::shared_ptr<File> cached(const std::string& name);
-  std::shared_ptr<File> for_writing(const std::string& name, std::uint64_t bytes = 0);
+  std::shared_ptr<File> for_writing(const std::string& name);
   std::shared_ptr<File> forget(const std::string& name);
   std::string oldest(bool even_dirty);
   void with_reserve(const std::function<void()>& change);
@@ -77,6 +76,9 @@ class Files {
   std::uint64_t forgotten_ = 0;
   std::atomic<std::uint64_t> reserve_{0};
   std::atomic<std::uint64_t> sharers_{1};
+  std::atomic<bool> lags_{false};
+  std::atomic<std::uint64_t> uncounted_{
+      0};  // Written, and perhaps still called free by a filesystem that lags.
   std::atomic<std::uint64_t> total_{0};
   std::atomic<std::uint64_t> free_{0};
 };

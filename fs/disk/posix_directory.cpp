@@ -91,6 +91,10 @@ class PosixDirectory final : public Directory {
     return {info.f_blocks * unit, info.f_bavail * unit, info.f_type == BTRFS_SUPER_MAGIC};
   }
 
+  void sync_filesystem() override {
+    if (::syncfs(fd_.get()) != 0) throw_errno("sync", path_);
+  }
+
   Location location() override {
     Location where{identity_.st_dev, 0};
     boost::system::error_code ignored;

@@ -51,7 +51,8 @@ bool takes_long(const fuse_buf& request) {
 // Nobody waits for these, so a request behind one is no sign of a second program.
 bool is_notice(const fuse_buf& request) {
   const std::uint32_t opcode = part_of<fuse_in_header>(request, 0).opcode;
-  return opcode == FUSE_RELEASE || opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET;
+  return opcode == FUSE_RELEASE || opcode == FUSE_RELEASEDIR || opcode == FUSE_FORGET ||
+         opcode == FUSE_BATCH_FORGET;
 }
 
 bool has_request(fuse_session* session) {

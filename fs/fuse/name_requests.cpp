@@ -78,8 +78,15 @@ fuse_entry_param look_up_listed(Tree& tree, tree::InodeId directory, const tree:
   }
 }
 
+// The kernel must not cache listings, since each has a horizon of its own.
+void on_opendir(fuse_req_t request, fuse_ino_t, fuse_file_info* opened) {
+  Listings& listings = context_of(request).listings;
+  opened->fh = listings.open();
+  if (fuse_reply_open(request, opened) != 0) listings.close(opened->fh);
+}
+
 template <bool kWithAttributes>
-void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, fuse_file_info*) {
+void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t offset, fuse_file_info* opened) {
   answer(request, [&](Tree& tree) {
     constexpr std::size_t kShortestEntry = kWithAttributes ? 160 : 32;
     const auto add = [&](char* at, std::size_t room, const tree::DirectoryEntry& listed,
@@ -92,7 +99,8 @@ void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t off
     std::vector<tree::InodeId> held;
     std::size_t used = 0;
     for (const auto& listed :
-         tree.list(id_of(directory), static_cast<std::uint64_t>(offset), size / kShortestEntry + 1)) {
+         tree.list(id_of(directory), static_cast<std::uint64_t>(offset), size / kShortestEntry + 1,
+                   &context_of(request).listings.horizon(opened->fh))) {
       if (add(nullptr, 0, listed, {}) > size - used) break;
       const fuse_entry_param entry = look_up_listed(tree, id_of(directory), listed, kWithAttributes);
       if (entry.ino != 0) held.push_back(id_of(entry.ino));
@@ -137,9 +145,10 @@ void add_name_requests(fuse_lowlevel_ops& operations) {
     acknowledge(request, [&](Tree& tree) { tree.remove_directory(id_of(parent), name); });
   };
   operations.rename = on_rename;
-  // This has the kernel open directories by itself, and cache their listings.
-  operations.opendir = [](fuse_req_t request, fuse_ino_t, fuse_file_info*) {
-    fuse_reply_err(request, ENOSYS);
+  operations.opendir = on_opendir;
+  operations.releasedir = [](fuse_req_t request, fuse_ino_t, fuse_file_info* opened) {
+    context_of(request).listings.close(opened->fh);
+    fuse_reply_err(request, 0);
   };
   operations.readdir = on_readdir<false>;
   operations.readdirplus = on_readdir<true>;

@@ -3,6 +3,7 @@
 
 #include <fuse_lowlevel.h>
 
+#include <atomic>
 #include <exception>
 
 #include "fs/disk/bytes.hpp"
@@ -14,10 +15,30 @@ namespace sxrfs::fuse {
 // Nothing changes the tree but the kernel's own requests, so it may keep what it has learnt.
 inline constexpr double kCacheSeconds = 86400;
 
+// The open directories, by handle. The kernel reads through each for one caller at a time.
+class Listings {
+ public:
+  std::uint64_t open() { return ++last_handle_; }
+  std::uint64_t& horizon(std::uint64_t handle) {
+    const std::lock_guard lock(mutex_);
+    return horizons_[handle];
+  }
+  void close(std::uint64_t handle) {
+    const std::lock_guard lock(mutex_);
+    horizons_.erase(handle);
+  }
+
+ private:
+  std::atomic<std::uint64_t> last_handle_{0};
+  std::mutex mutex_;
+  std::unordered_map<std::uint64_t, std::uint64_t> horizons_;
+};
+
 struct Context {
   tree::Tree& tree;
   fuse_session* session = nullptr;
   MappedPages mapped{};
+  Listings listings{};
 };
 
 inline Context& context_of(fuse_req_t request) { return *static_cast<Context*>(fuse_req_userdata(request)); }

@@ -56,11 +56,13 @@ class NameEdit {
     return inodes_[fresh.id] = std::move(fresh);
   }
 
-  // The name must be free, or freed earlier in this edit.
-  void add(InodeId parent, std::string_view name, InodeId id) {
+  // The name must be free, or freed earlier in this edit. Then it keeps its `former` place in listings.
+  void add(InodeId parent, std::string_view name, InodeId id,
+           const std::optional<DirectoryEntry>& former = {}) {
     Inode& folder = directory(parent);
     Inode& child = inode(id);
-    const DirectoryEntry entry{std::string(name), id, child.mode & S_IFMT, folder.next_cookie++};
+    const DirectoryEntry entry{std::string(name), id, child.mode & S_IFMT,
+                               former ? former->cookie : folder.next_cookie++};
     change.batch.put_new(entry_key(parent, name), encode_entry(entry, false));
     change.batch.put_new(key(Table::listing, parent, entry.cookie), encode_entry(entry, true));
     ++folder.entries;
@@ -245,15 +247,16 @@ void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std
       edit.unlink(new_parent, *target, S_ISDIR(source->type));
     }
     edit.take(parent, *source);
-    edit.add(new_parent, new_name, source->id);
-    if (target && mode == RenameMode::exchange) edit.add(parent, name, target->id);
+    edit.add(new_parent, new_name, source->id, target);
+    if (target && mode == RenameMode::exchange) edit.add(parent, name, target->id, source);
     edit.apply();
     break;
   }
   if (seen.second != InodeId{}) purge_if_orphan(parts, seen.second);
 }
 
-std::vector<DirectoryEntry> Tree::list(InodeId directory, std::uint64_t cookie, std::size_t limit) {
+std::vector<DirectoryEntry> Tree::list(InodeId directory, std::uint64_t cookie, std::size_t limit,
+                                       std::uint64_t* horizon) {
   Parts& parts = *parts_;
   std::vector<DirectoryEntry> entries;
   Inode inode;
@@ -262,9 +265,10 @@ std::vector<DirectoryEntry> Tree::list(InodeId directory, std::uint64_t cookie, 
     inode = parts.directory(directory);
     if (cookie < 1) entries.push_back({".", directory, S_IFDIR, 1});
     if (cookie < 2) entries.push_back({"..", inode.parent, S_IFDIR, 2});
-    if (inode.entries != 0 && cookie < inode.next_cookie) {
-      parts.catalog.scan(key(Table::listing, directory, cookie + 1),
-                         key(Table::listing, directory, inode.next_cookie),
+    if (horizon != nullptr && (cookie == 0 || *horizon == 0)) *horizon = inode.next_cookie;
+    const std::uint64_t end = horizon != nullptr ? *horizon : inode.next_cookie;
+    if (inode.entries != 0 && cookie < end) {
+      parts.catalog.scan(key(Table::listing, directory, cookie + 1), key(Table::listing, directory, end),
                          [&](std::string_view, std::string_view record) {
                            entries.push_back(decode_entry(record));
                            return entries.size() < limit;

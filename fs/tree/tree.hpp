@@ -49,7 +49,10 @@ class Tree {
   void rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,
               RenameMode mode);
   // Up to `limit` entries after `cookie`, starting with "." and ".." at cookie 0. Fewer means the end.
-  std::vector<DirectoryEntry> list(InodeId directory, std::uint64_t cookie, std::size_t limit);
+  // A listing that keeps its `horizon`, 0 at first, leaves out names made since it began, so that a program
+  // that makes one for each that it meets comes to an end.
+  std::vector<DirectoryEntry> list(InodeId directory, std::uint64_t cookie, std::size_t limit,
+                                   std::uint64_t* horizon = nullptr);
 
   Attributes attributes(InodeId id);
   Attributes change(InodeId id, const AttributeChange& change);

@@ -58,7 +58,7 @@ struct DirectoryEntry {
   std::string name;
   InodeId id{};
   std::uint32_t type = 0;    // The S_IFMT bits.
-  std::uint64_t cookie = 0;  // Resumes a listing after this entry. Never 0, and never reused.
+  std::uint64_t cookie = 0;  // Resumes a listing after this entry. Never 0, and never another name's.
 };
 
 enum class RenameMode : std::uint8_t { replace, no_replace, exchange };
