@@ -120,6 +120,9 @@ Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t cou
     }
     if (bad && seat.online() && !file.removed && !file.suspect.exchange(true)) seat.disk->count_errors(1);
   }
+  for (std::size_t i = 0; i < count && first + i < durable; ++i) {
+    if (!result.frames[i] && !file.removed) file.lost = true;
+  }
   return result;
 }
 

@@ -36,6 +36,7 @@ struct MirroredFile {
   std::atomic<std::uint64_t> durable_frames{0};  // Every online disk ought to have these.
   std::atomic<bool> cut_short{false};            // Synced frames are lost on every disk.
   std::atomic<bool> suspect{false};              // A copy gave a bad frame.
+  std::atomic<bool> lost{false};                 // No copy in reach has some durable frame.
   std::atomic<bool> removed{false};
 };
 using FilePtr = std::shared_ptr<MirroredFile>;

@@ -81,6 +81,7 @@ std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace) {
     lost = lost || mended.lost;
   }
   file->suspect = false;
+  file->lost = lost;
   if (lost) {
     throw Error(Fault::io, "part of the catalog file " + file->name +
                                " is damaged on every disk. Copy out what you can with `sxrfs extract`");

@@ -73,6 +73,9 @@ class TableReader final : public rocksdb::FSRandomAccessFile {
  public:
   TableReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) {}
 
+  // Or RocksDB would read far more than it needs, and one lost frame would take the whole table with it.
+  IOStatus Prefetch(uint64_t, size_t, const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {
     *result = Slice();

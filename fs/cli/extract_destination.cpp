@@ -81,6 +81,8 @@ Descriptor make_file(const Place& place) {
   return open_at(place.folder, place.name, O_WRONLY | O_CREAT | O_EXCL);
 }
 
+void remove_file(const Place& place) { ::unlinkat(place.folder, place.name.c_str(), 0); }
+
 void write_at(const Descriptor& file, std::uint64_t offset, std::span<const std::byte> bytes) {
   while (!bytes.empty()) {
     const ssize_t written = ::pwrite(file.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset));

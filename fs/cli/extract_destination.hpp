@@ -28,6 +28,8 @@ struct MadeDirectory {
 
 MadeDirectory make_directory(const Place& place);
 Descriptor make_file(const Place& place);
+// Best effort.
+void remove_file(const Place& place);
 void write_at(const Descriptor& file, std::uint64_t offset, std::span<const std::byte> bytes);
 void set_size(const Descriptor& file, std::uint64_t size);
 void make_symlink(const Place& place, const std::string& target);

@@ -87,7 +87,7 @@ class Extraction {
       if (error.code().value() == ENOSPC || error.code().value() == EDQUOT) {
         throw Error(Fault::no_space,
                     fmt::format("the destination is full: the copy of {} is incomplete, and what "
-                                "follows it is missing. Make room, and extract again",
+                                "follows it is missing. Make room, and extract again to an empty directory",
                                 path));
       }
       list_unwritten(path, error.what());
@@ -154,8 +154,14 @@ class Extraction {
     Descriptor file;
     if (S_ISREG(source.mode)) {
       file = make_file(place);
-      copy_contents(source, path, file);
-      set_size(file, source.size);
+      try {
+        copy_contents(source, path, file);
+        set_size(file, source.size);
+      } catch (...) {
+        // A file that is cut off must not pass for saved.
+        remove_file(place);
+        throw;
+      }
     } else if (S_ISLNK(source.mode)) {
       make_symlink(place, tree_.read_link(source.id));
     } else {

@@ -116,7 +116,8 @@ std::string next_step(const Report& report) {
   const std::string& job = status.progress.job;
 
   if (status.state == PoolState::damaged) {
-    if (absent == nullptr) return "Restore the damaged files from a backup, or delete them.";
+    if (absent == nullptr && !status.damaged.empty())
+      return "Restore the damaged files from a backup, or delete them.";
     return fmt::format(
         "Bring back any absent disk that still works, and run `sxrfs repair {0}`. Failing that, "
         "`sxrfs extract {0} / DEST` saves all that is left.",

@@ -92,8 +92,15 @@ std::vector<MendChunk::Run> MendChunk::runs_of(const std::vector<NodeSet>& nodes
   std::ranges::sort(slots, {}, [](const Run& run) { return std::pair(run.node, run.extent.offset); });
   std::vector<Run> runs;
   for (const Run& next : slots) {
-    if (!runs.empty() && runs.back().node == next.node && runs.back().extent.end() == next.extent.offset) {
-      runs.back().extent.length += next.extent.length;
+    const std::uint64_t end = runs.empty() ? 0 : runs.back().extent.end();
+    // A dead stripe's bytes inside a page are no reason to write that page in parts.
+    if (!runs.empty() && runs.back().node == next.node &&
+        (end == next.extent.offset ||
+         (next.extent.offset < round_up(end, kPageBytes) &&
+          std::ranges::lower_bound(job_.slots_of(next.node), end, {}, &Extent::offset)->offset ==
+              next.extent.offset))) {
+      runs.back().has_gaps = runs.back().has_gaps || end != next.extent.offset;
+      runs.back().extent.length = next.extent.end() - runs.back().extent.offset;
     } else {
       runs.push_back(next);
     }
@@ -233,7 +240,10 @@ void MendChunk::finish() {
   nodes.reserve(recipes_.size());
   for (const Recipe& recipe : recipes_) nodes.push_back(recipe.lacking);
   runs_ = runs_of(nodes);
-  for (Run& run : runs_) run.buffer = Buffer(run.extent.length + 2 * kPageBytes);
+  for (Run& run : runs_) {
+    run.buffer = Buffer(run.extent.length + 2 * kPageBytes);
+    if (run.has_gaps) std::ranges::fill(run.buffer.bytes(), std::byte{0});
+  }
 
   for (std::size_t i = 0; i < stripes_.size(); ++i) {
     nodes[i] = rebuild(stripes_[i], recipes_[i]);
@@ -253,8 +263,7 @@ void MendChunk::finish() {
 
 void MendChunk::write(const Run& part) {
   const Run& run = run_holding(part.node, part.extent.offset);
-  auto& slots = job_.slots[part.node];
-  if (slots.empty()) slots = job_.layout.slots(job_.stripes, part.node);
+  const auto& slots = job_.slots_of(part.node);
   // Pages that no other stripe shares are written whole. That allows a direct write, and spares the kernel
   // reading the page first, which it cannot if the sector is the bad one.
   const auto first = std::ranges::lower_bound(slots, part.extent.offset, {}, &Extent::offset);

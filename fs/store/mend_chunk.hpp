@@ -19,9 +19,15 @@ struct Mending {
 
   std::vector<std::uint64_t> shards_rewritten;  // By node.
   std::span<const Resident> stripes;
-  std::map<int, std::vector<Extent>> slots;  // Of the nodes that have been written to.
+  std::map<int, std::vector<Extent>> slots;  // Of the nodes that lack shards.
   std::vector<StripeId> damaged;
   std::vector<disk::Pending> writes;
+
+  const std::vector<Extent>& slots_of(int node) {
+    auto& found = slots[node];
+    if (found.empty()) found = layout.slots(stripes, node);
+    return found;
+  }
 };
 
 class MendChunk {
@@ -46,6 +52,7 @@ class MendChunk {
   struct Run {
     int node = 0;
     Extent extent;
+    bool has_gaps = false;
     Buffer buffer;  // From the start of the extent's first page to the end of its last.
 
     MutableBytes bytes(Extent part) const {

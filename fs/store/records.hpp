@@ -55,6 +55,7 @@ struct Segment {
   std::uint64_t staged = 0;   // Stripes written here that wait for a commit.
   std::uint64_t changes = 0;  // Rises whenever a stripe leaves.
   NodeSet healed = 0;         // They had bad sequences earlier in this run.
+  bool untrimmable = false;   // Its records could not be read.
 
   NodeSet all_nodes() const { return static_cast<NodeSet>((std::uint64_t{1} << disks.size()) - 1); }
   bool settled() const { return !open && staged == 0; }

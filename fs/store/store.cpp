@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "fs/disk/log.hpp"
 #include "fs/store/trim.hpp"
 
 namespace sxrfs::store {
@@ -59,6 +60,10 @@ void Store::require_writable() const {
   if (const std::string why = read_only_reason(); !why.empty()) throw Error(Fault::read_only, why);
 }
 
+bool Store::blames_records(const Error& error) const {
+  return (error.fault() == Fault::io || error.fault() == Fault::malformed) && read_only_reason().empty();
+}
+
 Reservation Store::reserve(std::uint64_t bytes) {
   ledger_.measure_if_tight();
   if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
@@ -79,10 +84,14 @@ bool Store::reclaim(const catalog::Pace& pace) {
   });
   bool any = false;
   for (const SegmentId id : due) {
-    {
+    try {
       // A writer that is short of space must wait for a trim under way, and not pass it by.
       const std::lock_guard lock(reclaim_mutex_);
       any = trim(*this, id) || any;
+    } catch (const Error& error) {
+      if (!blames_records(error)) throw;
+      log_warning(error.what());
+      segments_.update(id, [](Segment& segment) { segment.untrimmable = true; });
     }
     if (pace) pace(0);
   }

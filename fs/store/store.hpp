@@ -31,6 +31,8 @@ class Store {
   // Empty when the pool takes changes.
   std::string read_only_reason() const;
   void require_writable() const;
+  // Whether an error in work on one segment comes from its own records, so that other segments can go on.
+  bool blames_records(const Error& error) const;
 
   // Sets space aside, first freeing what is due to be freed if it has to. Throws Fault::no_space.
   Reservation reserve(std::uint64_t bytes);

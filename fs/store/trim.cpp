@@ -36,7 +36,7 @@ void keep_only(disk::Files& files, const std::string& name, const std::vector<Ex
 }  // namespace
 
 bool needs_trim(const Segment& segment, const disk::View& view) {
-  return segment.settled() &&
+  return segment.settled() && !segment.untrimmable &&
          (segment.stripes == 0 ||
           (segment.untrimmed != 0 && (segment.untrimmed & online_nodes(segment, view)) != 0));
 }
@@ -82,7 +82,9 @@ void sweep(Store& store, const disk::Seat& seat) {
   store.commit();
   store.reader().wait_for_readers();
   std::map<SegmentId, int> expected;
+  std::set<SegmentId> settled;
   store.segments().for_each([&](const Segment& segment) {
+    if (segment.settled()) settled.insert(segment.id);
     const auto node = std::ranges::find(segment.disks, seat.member.number);
     if (node != segment.disks.end() && segment.stripes != 0)
       expected[segment.id] = static_cast<int>(node - segment.disks.begin());
@@ -98,15 +100,21 @@ void sweep(Store& store, const disk::Seat& seat) {
   for (const disk::Entry& entry : *entries) {
     const auto id = SegmentId{parse_hex(entry.name).value_or(0)};
     if (!file_name(id).ends_with("/" + entry.name)) continue;
-    if (entry.size != 0) expected.erase(id);
     const auto segment = store.segments().find(id);
+    // However its stripes lie, a whole file is no shorter than its share of their bytes.
+    const auto least = [&](const codec::Code& code) {
+      return segment->bytes * static_cast<std::uint64_t>(code.columns()) /
+             static_cast<std::uint64_t>(code.message_sequences());
+    };
+    if (segment && (!settled.contains(id) || entry.size >= least(code_for(segment->code))))
+      expected.erase(id);
     if (!segment || std::ranges::count(segment->disks, seat.member.number) == 0)
       strays.push_back(file_name(id));
   }
   for (const auto& absent : expected) {
     store.segments().update(absent.first, [&](Segment& segment) {
       if (segment.stripes == 0 || has_node(segment.missed, absent.second)) return;
-      log_warning(fmt::format("{}/{} is missing or empty", seat.path(), file_name(segment.id)));
+      log_warning(fmt::format("{}/{} is missing or cut short", seat.path(), file_name(segment.id)));
       segment.missed |= node_bit(absent.second);
       seat.disk->count_errors(1);
     });

@@ -83,6 +83,9 @@ bool Jobs::sweep(Machinery& pool) {
       if (seat.online()) store::sweep(pool.store, seat);
     }
     retry_damaged(pool);
+    for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
+      if (file->lost) file->suspect = true;
+    }
   } catch (const Error&) {
     pool.jobs.sweep_due_ = true;
     throw;

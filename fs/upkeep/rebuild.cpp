@@ -58,7 +58,7 @@ std::optional<Segment> most_urgent(Machinery& pool, const char* job,
   std::uint64_t remaining = 0;
   pool.store.segments().for_each([&](const Segment& segment) {
     const NodeSet nodes = due(segment, *view);
-    if (nodes == 0 || (segment.stripes != 0 && pool.jobs.given_up_on(segment.id))) return;
+    if (nodes == 0 || pool.jobs.given_up_on(segment.id)) return;
     remaining += segment.shard_bytes() * static_cast<std::uint64_t>(std::popcount(nodes));
     const int spare = std::popcount(store::reach_of(segment, *view).trusted) - segment.code.k;
     if (!best || spare < least) std::tie(best, least) = std::pair(segment, spare);
@@ -69,8 +69,13 @@ std::optional<Segment> most_urgent(Machinery& pool, const char* job,
 
 void mend_and_count(Machinery& pool, const Segment& segment, const store::Targets& targets, bool is_repair) {
   store::MendReport report;
-  if (!store::mend(pool.store, segment.id, targets, report, pool.jobs.pace()) && pool.options.threads) {
-    pool.jobs.rest(std::chrono::milliseconds(10));
+  try {
+    if (!store::mend(pool.store, segment.id, targets, report, pool.jobs.pace()) && pool.options.threads) {
+      pool.jobs.rest(std::chrono::milliseconds(10));
+    }
+  } catch (const Error& error) {
+    if (!pool.store.blames_records(error)) throw;
+    pool.jobs.give_up_on(segment.id, error.what());
   }
   if (report.held_back) {
     // The stripes that can be read get their redundancy back in other segments.
@@ -97,8 +102,8 @@ std::optional<Segment> shard_to_move(Machinery& pool, const store::DiskRoom& fro
   std::optional<Segment> best;
   pool.store.segments().for_each([&](const Segment& segment) {
     const std::uint64_t size = segment.footprint / segment.disks.size();
-    if (segment.stripes == 0 || !segment.settled() || 3 * size > 2 * gap || size > to.room ||
-        (best && best->footprint / best->disks.size() >= size))
+    if (segment.stripes == 0 || !segment.settled() || pool.jobs.given_up_on(segment.id) ||
+        3 * size > 2 * gap || size > to.room || (best && best->footprint / best->disks.size() >= size))
       return;
     if (takes_part(segment, {}, from.number) && !takes_part(segment, {}, to.number) &&
         store::reach_of(segment, *view).trusted == segment.all_nodes()) {

@@ -126,6 +126,15 @@ Status report(Machinery& pool, bool exact) {
   }
 
   Losses::List lost = pool.losses.list(exact);
+  if (std::ranges::any_of(pool.catalog.mirror().files(),
+                          [](const catalog::FilePtr& file) { return file->lost.load(); }) ||
+      std::ranges::any_of(jobs.last_scrub.inconsistencies,
+                          [](const std::string& line) { return line.starts_with(kUnreadable); })) {
+    lost.truncated = true;
+    status.warnings.emplace_back(
+        "part of the catalog cannot be read on any disk, so the files that it describes cannot be listed. "
+        "Bring back any missing disk and run `sxrfs scrub`, or copy out what you can with `sxrfs extract`");
+  }
   const auto any_disk = [&](DiskState state) {
     return std::ranges::count(status.disks, state, &DiskStatus::state) != 0;
   };

@@ -29,7 +29,12 @@ std::uint64_t room_to_move(Machinery& pool, std::uint64_t wanted) {
 
 // Returns how many it moved. The rest cannot be read.
 std::size_t move_stripes(Machinery& pool, const store::Segment& segment) {
-  const std::vector<store::Resident> all = pool.store.segments().residents(segment.id);
+  std::vector<store::Resident> all;
+  try {
+    all = pool.store.segments().residents(segment.id);
+  } catch (const Error& error) {
+    if (!pool.store.blames_records(error)) throw;
+  }
   const std::uint64_t window = pool.store.reader().window_bytes();
   std::size_t moved = 0;
   for (auto next = all.begin(); next != all.end();) {

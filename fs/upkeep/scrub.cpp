@@ -7,6 +7,10 @@
 namespace sxrfs::upkeep {
 namespace {
 
+std::string finding(const Error& error) {
+  return std::string(error.fault() == Fault::io ? kUnreadable : "") + error.what();
+}
+
 void scrub_labels_and_catalog(Machinery& pool) {
   pool.store.writer().close_segment();
   pool.tree.commit();
@@ -21,7 +25,7 @@ void scrub_labels_and_catalog(Machinery& pool) {
       healed += catalog::heal_file(mirror, file, pool.jobs.pace());
     } catch (const Error& error) {
       if (error.fault() != Fault::io) throw;
-      unhealed.emplace_back(error.what());
+      unhealed.push_back(finding(error));
     }
   }
   pool.jobs.change_record([&](JobRecord& record) {
@@ -46,10 +50,8 @@ void scrub_segment(Machinery& pool, const store::Segment& segment) {
     done = store::mend(pool.store, segment.id, targets, report, pool.jobs.pace());
   } catch (const Error& error) {
     // Bad records of one segment must not keep the rest from being checked.
-    if ((error.fault() != Fault::io && error.fault() != Fault::malformed) ||
-        !pool.store.read_only_reason().empty())
-      throw;
-    unchecked = error.what();
+    if (!pool.store.blames_records(error)) throw;
+    unchecked = finding(error);
   }
   if (!done && pool.options.threads) pool.jobs.rest(std::chrono::milliseconds(10));
   pool.jobs.change_record([&](JobRecord& record) {
@@ -69,7 +71,7 @@ void finish_scrub(Machinery& pool, bool check_catalog) {
       inconsistencies = tree::audit(pool.tree.parts(), pool.jobs.pace());
     } catch (const Error& error) {
       if (error.fault() != Fault::io) throw;
-      inconsistencies.emplace_back(error.what());
+      inconsistencies.push_back(finding(error));
     }
   }
   pool.jobs.change_record([&](JobRecord& record) {

@@ -46,6 +46,9 @@ struct RepairCost {
   std::uint64_t bytes_written = 0;
 };
 
+// Starts the findings of a scrub that mean that records are lost.
+inline constexpr std::string_view kUnreadable = "unreadable: ";
+
 struct ScrubReport {
   std::int64_t finished = 0;  // Unix time; 0 if no scrub has finished.
   std::uint64_t bytes_checked = 0;

@@ -483,3 +483,25 @@ def test_another_user_is_told_whose_mount_it_is(make_pool, scratch):
     done = subprocess.run([program, "status", pool.mnt], capture_output=True, text=True, timeout=30,
                           user=NOBODY, group=NOBODY, extra_groups=[])
     assert done.returncode == 1 and "sudo" in done.stderr
+
+
+@pytest.mark.parametrize("second, complaint", [("a/inner", "nested"), ("link", "same directory")])
+def test_create_refuses_directories_that_are_not_apart(scratch, second, complaint):
+    (scratch / "a").mkdir()
+    (scratch / "link").symlink_to("a")
+    assert complaint in sxrfs("create", scratch / "conf", scratch / "a", scratch / second, expect=2).stderr
+    assert not (scratch / "conf").exists() and not os.listdir(scratch / "a")
+
+
+def test_the_daemon_logs_to_syslog(make_pool, scratch):
+    """It gets a /dev of its own, in which the log socket is ours."""
+    pool = make_pool()
+    pool.destroy(0)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as log:
+        log.bind(str(scratch / "log"))
+        log.settimeout(10)
+        script = """mount -t tmpfs tmpfs /dev && mknod /dev/fuse c 10 229 && mknod /dev/null c 1 3 &&
+                    ln -s "$1" /dev/log && "$0" mount "$2" "$3" && "$0" unmount "$3" """
+        subprocess.run(["unshare", "--mount", "--pid", "--mount-proc", "--kill-child", "sh", "-c", script, SXRFS,
+                        scratch / "log", pool.conf, pool.mnt], check=True, timeout=60)
+        assert re.match(rf"<28>.* sxrfs\[\d+\]: .*{pool.disks[0]} is missing", log.recv(4096).decode())

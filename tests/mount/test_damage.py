@@ -246,3 +246,12 @@ def test_a_read_that_meets_a_loss_records_it_and_overwriting_clears_it(stocked):
     write_synced(mnt / "large", files["large"], offset=0)
     pool.wait_for("healthy")
     assert_redundant(pool, files)
+
+
+def test_repair_notices_a_segment_that_was_cut_short(stocked):
+    pool, files = stocked()
+    segment = largest_segment(pool.disks[0])
+    whole = segment.read_bytes()
+    os.truncate(segment, len(whole) // 2)
+    pool.run("repair")
+    assert segment.read_bytes() == whole

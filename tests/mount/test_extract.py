@@ -178,5 +178,7 @@ def test_extract_never_writes_outside_its_destination(stocked):
 
 
 def test_a_full_destination_is_reported(stocked, make_drive):
-    pool, _ = stocked()
-    assert "is full" in pool.run("extract", "/", make_drive(2) / "out", expect=1).stderr
+    pool, files = stocked()
+    out = make_drive(2) / "out"
+    assert "is full" in pool.run("extract", "/", out, expect=1).stderr
+    assert all((out / name).read_bytes() == content for name, content in files.items() if (out / name).exists())

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import KIB, MIB, noise
+from harness import KIB, MIB, noise, wait_until
 from mishaps import ALL_CODES, assert_redundant, bring_back, scrub, take_away, write_synced
 
 pytest_plugins = ["stocked_pools"]
@@ -200,3 +200,17 @@ def test_kill_amid_failures_and_changes(stocked, seed, rounds):
     assert scrub(pool) == 0
     written = {path.name: path.read_bytes() for path in pool.mnt.iterdir() if path.is_file()}
     assert_redundant(pool, written | files)
+
+
+def test_an_unsynced_write_is_committed_by_itself(make_pool):
+    """The disks show when the commit has come, so that the test does not race the timer."""
+    pool = make_pool()
+    root = pool.mount()
+    (root / "unsynced").write_bytes(b"a recognisable run of bytes")
+
+    def logged(disk):
+        return any(b"a recognisable run" in log.read_bytes() for log in (disk / "catalog").glob("*.log@*"))
+
+    wait_until(lambda: all(map(logged, pool.disks)), "a commit")
+    pool.kill()
+    assert (pool.mount() / "unsynced").read_bytes() == b"a recognisable run of bytes"

@@ -120,7 +120,7 @@ def test_the_manuals_fstab_line_mounts_and_umount_waits(package, on_machine):
 def test_the_units_verify_and_their_commands_work_with_a_disk_missing(package, on_machine):
     def commands(unit, key):
         text = (ROOT / "packaging/systemd" / unit).read_text().replace("%i", "tank")
-        return re.search(rf"^{key}=-?(.*)", text, re.M)[1]
+        return re.search(rf"^{key}=-?(.*)", text, re.M)[1].replace("$$", "$")
 
     on_machine(f"dpkg --install '{package}'", f"""
         complaints=$(systemd-analyze verify sxrfs@tank.service sxrfs-scrub@tank.{{service,timer}} 2>&1)
@@ -134,7 +134,15 @@ def test_the_units_verify_and_their_commands_work_with_a_disk_missing(package, o
         {commands("sxrfs@.service", "ExecStart")} &
         until mountpoint -q mnt; do kill -0 $!; sleep 0.1; done
         echo kept >mnt/file
+        {commands("sxrfs-scrub@.service", "ExecCondition")}
         {commands("sxrfs-scrub@.service", "ExecStart")}
+        kill -9 $! && ! wait $!
+        EXIT_CODE=killed MOUNT_POINT=$MOUNT_POINT {commands("sxrfs@.service", "ExecStopPost")}
+        if {commands("sxrfs-scrub@.service", "ExecCondition")}; then exit 1; fi
+        {commands("sxrfs@.service", "ExecStartPre")}
+        {commands("sxrfs@.service", "ExecStart")} &
+        until mountpoint -q mnt; do kill -0 $!; sleep 0.1; done
+        test "$(cat mnt/file)" = kept
         {commands("sxrfs@.service", "ExecStop")}
         wait $!
     """)

@@ -196,3 +196,19 @@ def test_file_handles_last_as_long_as_their_files(make_pool, make_drive):
         evict_names(mnt)
         assert [open_handle(mnt, handle) for handle in reversed(handles)] == expected[::-1]
         assert outcome(open_handle, mnt, stale) == "ESTALE"
+
+
+@pytest.mark.parametrize("new_name", ["{}", "{}.new"])
+def test_a_listing_ends_though_each_file_makes_another(make_pool, new_name):
+    root = make_pool().mount()
+    names = {f"{number:0100}" for number in range(200)}
+    for name in names:
+        (root / name).touch()
+    seen = []
+    with os.scandir(root) as entries:
+        for entry in itertools.islice(entries, 2 * len(names)):
+            seen.append(entry.name)
+            (root / "temporary").write_text("converted")
+            os.replace(root / "temporary", root / new_name.format(entry.name))
+    assert sorted(seen) == sorted(names)
+    assert set(os.listdir(root)) == names | {new_name.format(name) for name in names}
