@@ -228,6 +228,13 @@ void Simulation::reset_drives_in_turn() {
   limp_to_a_cut(paths);
 }
 
+// A mount that never had a majority cannot take up an epoch that it has not seen.
+bool Simulation::newer_disk_returned() {
+  return !machinery().disks->started() && std::ranges::any_of(harmed_, [&](const std::string& path) {
+    return machinery().watch.problem_at(path).find("newer state") != std::string::npos;
+  });
+}
+
 void Simulation::heal() {
   note("heal");
   for (const std::string& path : harmed_) {
@@ -247,7 +254,13 @@ void Simulation::heal() {
     commit();
     workload_->require_current();
   } catch (const Error& error) {
-    if (rig_.powered()) throw Violation(std::string("the pool cannot be healed: ") + error.what());
+    if (!rig_.powered()) return;
+    if (error.fault() != Fault::read_only || !newer_disk_returned())
+      throw Violation(std::string("the pool cannot be healed: ") + error.what());
+    note("a disk with a newer epoch asks for a new mount");
+    drop_pool();
+    mount();
+    return heal();
   }
   const upkeep::Status status = pool_->status();
   if (!rig_.powered()) return;

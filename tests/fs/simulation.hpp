@@ -62,6 +62,7 @@ class Simulation {
   std::string drive_to_join();
   void harm();
   void bring_back(const std::string& path);
+  bool newer_disk_returned();
   void heal();
   void reset_drives_together();
   void reset_drives_in_turn();
