@@ -55,7 +55,7 @@ def rebuild(names: list[str], rounds: int) -> Samples:
                 fill(filesystem.mnt / "data")
                 for _ in range(rounds):
                     filesystem.lose_disk()
-                    workloads.drop_caches()
+                    workloads.empty_page_cache()
                     yield f"Rebuild of one disk, {row}, s", name, workloads.seconds(filesystem.rebuild)
 
 
@@ -69,7 +69,7 @@ def background(names: list[str], rounds: int) -> Samples:
             for job in ("idle", "scrub", "repair") * rounds:
                 if job == "repair":
                     pool.lose_disk()
-                workloads.drop_caches()
+                workloads.empty_page_cache()
                 if job != "idle":
                     run(pool.program, job, pool.mnt, "--no-wait")
                 yield f"Cold read, {job}, MiB/s", name, workloads.read_stream(large, cold=False)

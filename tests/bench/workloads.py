@@ -11,7 +11,7 @@ PAGE = 4096
 NOISE = random.Random(7).randbytes(MIB)
 
 
-def drop_caches() -> None:
+def empty_page_cache() -> None:
     os.sync()
     Path("/proc/sys/vm/drop_caches").write_text("3")
 
@@ -29,14 +29,14 @@ def sync_path(path: Path) -> None:
 
 
 def write_stream(path: Path, mebibytes: int) -> float:
-    drop_caches()
+    empty_page_cache()
     with open(path, "wb", buffering=0) as file:
         return mebibytes / seconds(lambda: (sum(file.write(NOISE) for _ in range(mebibytes)), os.fsync(file)))
 
 
 def read_stream(path: Path, cold: bool = True) -> float:
     if cold:
-        drop_caches()
+        empty_page_cache()
     with open(path, "rb", buffering=0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         start, mebibytes = time.perf_counter(), 0
@@ -48,7 +48,7 @@ def read_stream(path: Path, cold: bool = True) -> float:
 
 
 def at_random(path: Path, count: int, seed: int, write: bool = False, sync_each: bool = False) -> float:
-    """The file's own pages are dropped first. Whatever the filesystem caches below them stays."""
+    """Page-sized requests that miss the kernel's cache of this file, though perhaps not the caches under it."""
     offsets = random.Random(seed).choices(range(0, path.stat().st_size, PAGE), k=count)
     with open(path, "r+b" if write else "rb", buffering=0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

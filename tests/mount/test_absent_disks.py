@@ -223,7 +223,7 @@ def test_halves_that_were_both_written_are_never_joined(stocked):
 
 
 @pytest.mark.parametrize("ending", ["goes on", "is killed"])
-def test_too_many_disks_vanish_during_appends_and_return(stocked, ending):
+def test_synced_appends_outlast_an_outage_of_most_disks(stocked, ending):
     pool, files = stocked()
     mnt, synced = pool.mount(), b""
     log = os.open(mnt / "log", os.O_WRONLY | os.O_CREAT)
@@ -270,7 +270,7 @@ def test_a_mount_with_too_few_disks_is_refused(stocked):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("lost", [4, 6])
-def test_a_sync_tool_never_sees_files_as_deleted(stocked, lost):
+def test_an_outage_never_looks_like_deletion(stocked, lost):
     pool, files = stocked(cache_size="1M")
     files |= {f"many/{number}": noise(900, number) for number in range(1500)}
     backup = pool.disks[0].with_name("backup")

@@ -37,7 +37,7 @@ def wait_for_backing(pool, most):
     wait_until(lambda: backing_bytes(*pool.disks) <= most, f"the disks to hold at most {most} bytes", 40)
 
 
-def test_disks_that_fill_at_different_moments_give_enospc(make_pool, make_drive):
+def test_unevenly_full_disks_refuse_writes_cleanly(make_pool, make_drive):
     pool = pool_on_drives(make_pool, make_drive, "msr 6 3 4", [48, 56, 64, 72, 80, 88])
     mnt = pool.mount()
     write_large(mnt / "early", 16)
