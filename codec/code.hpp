@@ -1,11 +1,8 @@
 // The one interface to every code.
 //
-// A symbol is a few bytes and a sequence is a row of symbols. A message is B sequences of L symbols. Each
-// node stores a shard of alpha coded sequences, its columns. The codec says what to read and the caller
-// reads it. Buffers need no alignment and no margins, and nothing outside a span is read or written.
-//
-// Results must not overlap their sources, with one exception. Under mds and rbt, a sequence that would only
-// be copied may be given where it already belongs, and then costs nothing.
+// A symbol is a few bytes, and L of them in a row make a sequence. B sequences form a message, and a node's
+// shard is alpha coded sequences, its columns. There is no I/O here: a plan lists the sequences that the
+// caller must fetch. Buffers need no alignment and no margins, and nothing outside a span is read or written.
 #pragma once
 
 #include <array>
@@ -38,6 +35,10 @@ struct SequenceId {
 
   bool operator==(const SequenceId&) const = default;
 };
+
+inline SequenceId sequence_id(int node, int column) {
+  return {static_cast<std::uint8_t>(node), static_cast<std::uint8_t>(column)};
+}
 
 // A list of stored sequences, held in place so that planning allocates nothing.
 class SequenceList {

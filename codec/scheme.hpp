@@ -26,10 +26,6 @@ inline Ints falling(NodeSet set) {
   return nodes;
 }
 
-inline SequenceId sequence_id(int node, int column) {
-  return {static_cast<std::uint8_t>(node), static_cast<std::uint8_t>(column)};
-}
-
 // Where row i and column j of a symmetric matrix fall when its upper triangle is listed row by row.
 inline int triangle_index(int size, int i, int j) {
   return i > j ? triangle_index(size, j, i) : i * size - i * (i - 1) / 2 + j - i;

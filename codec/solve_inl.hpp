@@ -31,8 +31,8 @@ HWY_INLINE Time wait_for_row(const Stage& stage, int v) {
   return below[v == 1 ? -1 : -2].lag - below->lag;
 }
 
-// Two rows. This is a division by 1 + z^a, which falls apart into `a` chains of
-// symbols that do not meet. While they are few, each runs by itself with its last value in a register.
+// Two rows. This is a division by 1 + z^a, which falls apart into `a` chains of symbols that do not meet.
+// While they are few, each runs by itself with its last value in a register.
 template <Time kBytes, int kKnown>
 void solve_pair(const Stage& stage, Time from, Time to, Time /*symbol*/) {
   using B = Block<kBytes>;
@@ -68,8 +68,8 @@ void solve_pair(const Stage& stage, Time from, Time to, Time /*symbol*/) {
   }
 }
 
-// A few rows. Elimination waits on the trip from a
-// store to the next load, so neighbouring rows pass their symbols in registers.
+// A few rows. Elimination waits on the trip from a store to the next load, so neighbouring rows pass their
+// symbols in registers.
 template <Time kBytes, int kRows, int kKnown>
 void solve_few(const Stage& stage, Time from, Time to, Time symbol) {
   using B = Block<kBytes>;

@@ -57,7 +57,7 @@ rocksdb::Options tuned_options(std::uint64_t cache_bytes, std::uint64_t log_byte
       rocksdb::NewCompactOnDeletionCollectorFactory(4096, 2048, 0.2));
   // The mirror ends a log only at a frame that was never synced. Any other damage must be an error.
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
-  // An idle pool does no I/O.
+  // No timer may wake a sleeping drive.
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
   options.ttl = 0;

@@ -17,7 +17,7 @@ namespace sxrfs::catalog {
 
 class Catalog {
  public:
-  // Opens the catalog read-only. `blank` is for a new pool, which has none until start_writing().
+  // Opens the catalog read-only. `blank` is for a new pool, which has none until admit().
   Catalog(disk::DiskSet& disks, std::uint64_t cache_bytes, bool blank = false);
   // Writes nothing.
   ~Catalog();

@@ -1,7 +1,5 @@
 #include "fs/catalog/mirror_copy.hpp"
 
-#include <cstring>
-
 namespace sxrfs::catalog {
 namespace {
 

@@ -14,9 +14,9 @@ namespace {
 
 using Runner = Exit (*)(const Arguments&);
 
-constexpr const char* kFooter = R"(POOL is a configuration file or a mount point.
-Exit codes: 0 done or healthy, 1 failed, 2 bad usage or configuration,
-3 degraded, 4 some data is unreadable.
+constexpr const char* kFooter = R"(Name a POOL by its configuration file or by where it is mounted.
+The exit code is 0 for success, 1 for failure, 2 for a mistake in the command
+or the file, 3 for a degraded pool, and 4 if data cannot be read.
 
 Example:
   sxrfs create tank.conf /mnt/disk{1..6}/sxrfs
@@ -158,7 +158,7 @@ class Grammar {
   }
 
   void add_job_commands() {
-    command("repair", run_repair, "Rebuild all that is missing, stale or damaged", "sxrfs repair /srv/tank");
+    command("repair", run_repair, "Restore full redundancy", "sxrfs repair /srv/tank");
     job();
 
     command("replace", run_replace, "Put a blank directory in a disk's place",
@@ -167,7 +167,7 @@ class Grammar {
     word("OLD", arguments_.old_disk, "The disk's path or id");
     word("NEW", arguments_.new_disk, "A blank directory on the new drive");
 
-    command("scrub", run_scrub, "Verify everything and heal what can be healed",
+    command("scrub", run_scrub, "Test every checksum, and rewrite what fails",
             "sxrfs scrub /srv/tank --check");
     job();
     flag("--check", arguments_.check, "Also check the catalog's counts and space");
@@ -194,7 +194,7 @@ class Grammar {
     word("PATH", arguments_.source, "A file or directory in the pool; / for everything");
     word("DEST", arguments_.destination, "Where the copy goes; nothing there is replaced");
 
-    command("import", run_import, "Write a lost CONF again from the disks",
+    command("import", run_import, "Make a new CONF for an existing pool",
             "sxrfs import tank.conf /mnt/disk*/sxrfs");
     conf();
     word("DIR", arguments_.disks, "The pool's disks, as many as are at hand");

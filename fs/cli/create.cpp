@@ -3,6 +3,7 @@
 
 #include <boost/filesystem/operations.hpp>
 
+#include "config/file.hpp"
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/plan.hpp"
@@ -13,11 +14,6 @@
 
 namespace sxrfs::cli {
 namespace {
-
-bool is_taken(const std::string& path) {
-  boost::system::error_code unreachable;
-  return boost::filesystem::exists(boost::filesystem::symlink_status(path, unreachable));
-}
 
 std::vector<std::string> typed_paths(const std::vector<std::string>& words) {
   std::vector<std::string> paths;
@@ -34,7 +30,7 @@ void write_conf(const config::Config& config) {
 }
 
 upkeep::Created create_from_directories(const Arguments& arguments, config::Config& config) {
-  if (is_taken(arguments.pool)) {
+  if (config::path_exists(arguments.pool)) {
     throw Error(Fault::usage,
                 fmt::format("{} exists already. The first word after `create` names the configuration "
                             "file to write: choose a new name, or give no directories to read that file",
@@ -66,7 +62,7 @@ upkeep::Created create_from_directories(const Arguments& arguments, config::Conf
 }
 
 upkeep::Created create_from_conf(const Arguments& arguments, config::Config& config) {
-  if (!is_taken(arguments.pool)) {
+  if (!config::path_exists(arguments.pool)) {
     throw Error(Fault::usage,
                 fmt::format("{} does not exist; to write it, name a directory on each disk after it",
                             arguments.pool));
@@ -78,7 +74,8 @@ upkeep::Created create_from_conf(const Arguments& arguments, config::Config& con
   config = config::load(arguments.pool);
   if (arguments.names_code()) config.code = arguments.code;
   for (const std::string& disk : config.disks) {
-    if (is_taken(disk) || (disk.find(" # ") == std::string::npos && disk.find(" ; ") == std::string::npos))
+    if (config::path_exists(disk) ||
+        (disk.find(" # ") == std::string::npos && disk.find(" ; ") == std::string::npos))
       continue;
     log_warning(
         fmt::format("all of '{}' is taken as a path; before a comment, put the path in quotes", disk));
@@ -127,7 +124,7 @@ Exit run_create(const Arguments& arguments) {
 }
 
 Exit run_import(const Arguments& arguments) {
-  if (is_taken(arguments.pool)) {
+  if (config::path_exists(arguments.pool)) {
     throw Error(Fault::usage,
                 fmt::format("{} exists already. The first word after `import` names the configuration "
                             "file to write: choose a new name",

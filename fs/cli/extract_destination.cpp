@@ -34,8 +34,6 @@ Descriptor open_at(int folder, const std::string& name, int flags) {
   return opened;
 }
 
-timespec as_timespec(tree::Time time) { return {time.seconds, time.nanoseconds}; }
-
 // The calls that change attributes, by descriptor where there is one and by name where opening would act.
 class Subject {
  public:
@@ -139,7 +137,7 @@ Restored restore_attributes(const Place& place, const Descriptor& opened, const 
   for (const auto& [key, value] : xattrs) note_failure(subject.set_xattr(key, value), key);
 
   if (!S_ISLNK(attributes.mode)) note_failure(subject.set_mode(mode), "the mode");
-  note_failure(subject.set_times({as_timespec(attributes.atime), as_timespec(attributes.mtime)}),
+  note_failure(subject.set_times({attributes.atime.as_timespec(), attributes.mtime.as_timespec()}),
                "the times");
   return restored;
 }

@@ -103,7 +103,7 @@ std::string as_prometheus(const Report& report) {
   }
   out.single("pool_mounted", "Whether the pool is mounted.", !report.mount_point.empty());
   out.single("pool_writable", "Whether the pool takes writes.", status.writable);
-  out.single("pool_tolerates", "How many more disks the worst stripe can lose.", status.tolerates);
+  out.single("pool_tolerates", "Further disk failures that all data would survive.", status.tolerates);
   out.single("pool_damaged_ranges", "Listed ranges of files that cannot be read.", status.damaged.size());
   out.single("space_size_bytes", "File bytes that the pool can hold.", status.space.total);
   out.single("space_used_bytes", "File bytes in use.", status.space.used);

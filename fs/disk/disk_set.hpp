@@ -54,6 +54,10 @@ class DiskSet {
   // Whether this process has made an epoch, and so may write.
   bool started() const { return started_; }
 
+  // Says that a disk with a later epoch has been seen, so that writing would start a second history.
+  void note_newer_state() { superseded_ = true; }
+  bool superseded() const { return superseded_; }
+
   struct Change {
     std::vector<Seat> joining;  // Stale or new disks that now hold the catalog. New ones have number 0.
     std::function<void(Roster&)> edit;  // Sees the new members last in the list, already numbered.
@@ -87,6 +91,7 @@ class DiskSet {
   std::uint64_t highest_number_ = 0;
   std::atomic<std::uint64_t> least_commit_{0};
   std::atomic<bool> started_{false};
+  std::atomic<bool> superseded_{false};
 };
 
 }  // namespace sxrfs::disk

@@ -77,8 +77,8 @@ class Files {
   std::atomic<std::uint64_t> reserve_{0};
   std::atomic<std::uint64_t> sharers_{1};
   std::atomic<bool> lags_{false};
-  std::atomic<std::uint64_t> uncounted_{
-      0};  // Written, and perhaps still called free by a filesystem that lags.
+  // Written, and perhaps still called free by a filesystem that lags.
+  std::atomic<std::uint64_t> uncounted_{0};
   std::atomic<std::uint64_t> total_{0};
   std::atomic<std::uint64_t> free_{0};
 };

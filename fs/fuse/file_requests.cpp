@@ -89,10 +89,8 @@ void on_fallocate(fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, 
   acknowledge(request, [&](Tree& tree) {
     auto how = tree::Allocation::reserve;
     const int action = mode & ~FALLOC_FL_KEEP_SIZE;
-    if (action == FALLOC_FL_PUNCH_HOLE) {
+    if (action == FALLOC_FL_PUNCH_HOLE || action == FALLOC_FL_ZERO_RANGE) {
       how = tree::Allocation::punch;
-    } else if (action == FALLOC_FL_ZERO_RANGE) {
-      how = tree::Allocation::zero;
     } else if (action != 0) {
       throw Error(Fault::unsupported, "unsupported fallocate mode");
     }

@@ -1,5 +1,5 @@
 // Bytes written through a mapping stay in the kernel until it writes them back, so to us they look like a
-// hole. This has the kernel send them before a hole is reported. Thread-safe.
+// hole. This has the kernel send them before a hole is reported or an mtime is set. Thread-safe.
 #pragma once
 
 #include <fuse_lowlevel.h>

@@ -35,8 +35,6 @@ int errno_of(Fault fault) {
   }
 }
 
-timespec to_timespec(tree::Time time) { return {time.seconds, time.nanoseconds}; }
-
 }  // namespace
 
 void reply_failure(fuse_req_t request, const std::exception& error) {
@@ -61,9 +59,9 @@ struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes) 
   info.st_size = static_cast<off_t>(attributes.size);
   info.st_blksize = static_cast<blksize_t>(S_ISREG(attributes.mode) ? tree.block_bytes() : kPageBytes);
   info.st_blocks = static_cast<blkcnt_t>(round_up(attributes.used, 512) / 512);
-  info.st_atim = to_timespec(attributes.atime);
-  info.st_mtim = to_timespec(attributes.mtime);
-  info.st_ctim = to_timespec(attributes.ctime);
+  info.st_atim = attributes.atime.as_timespec();
+  info.st_mtim = attributes.mtime.as_timespec();
+  info.st_ctim = attributes.ctime.as_timespec();
   return info;
 }
 

@@ -1,4 +1,4 @@
-// What the request handlers share. This is the one place where errors become errno.
+// What the request handlers share, including the translation of a Fault into an errno.
 #pragma once
 
 #include <fuse_lowlevel.h>

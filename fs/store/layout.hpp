@@ -13,9 +13,7 @@ const codec::Code& code_for(const codec::Params& params);
 // The calling thread's.
 codec::Workspace& workspace();
 
-inline codec::SequenceId sequence_id(int node, int column) {
-  return {static_cast<std::uint8_t>(node), static_cast<std::uint8_t>(column)};
-}
+using codec::sequence_id;
 
 // Of all a stripe's slots on all nodes.
 std::uint64_t stripe_stored_bytes(const codec::Code& code, config::Checksum checksum, codec::Shape shape);
@@ -35,9 +33,6 @@ class Layout {
   std::vector<Extent> slots(std::span<const Resident> stripes, int node) const;
   // Whether nothing of `placement` shares a page with, or lies between, the slots of the stripe before it.
   bool starts_afresh(const Placement& before, const Placement& placement) const;
-  std::uint64_t stored_bytes(codec::Shape shape) const {
-    return stripe_stored_bytes(*code_, checksum_, shape);
-  }
 
   // The part of a slot that the codec reads and writes.
   template <class Span>

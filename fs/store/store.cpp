@@ -39,6 +39,7 @@ void Store::start_writing() {
 
 std::string Store::read_only_reason() const {
   if (std::string broken = catalog_.breakage(); !broken.empty()) return broken + ". Unmount and mount again";
+  if (disks_.superseded()) return "a disk that came late holds a newer state. Unmount and mount again";
   const auto view = disks_.view();
   const auto usable = std::ranges::count_if(
       view->seats, [](const disk::Seat& seat) { return seat.online() && !seat.member.leaving; });

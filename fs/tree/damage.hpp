@@ -5,12 +5,6 @@
 
 namespace sxrfs::tree {
 
-struct LostRange {
-  std::string path;
-  std::uint64_t offset = 0;
-  std::uint64_t length = 0;
-};
-
 // Up to `limit` ranges, under each name of their files. It reads every block's record, since nothing else
 // leads from a stripe to a file.
 std::vector<LostRange> find_lost(Parts& parts, const std::function<bool(store::StripeId)>& is_lost,

@@ -5,7 +5,6 @@
 // An id that names no inode gives Fault::stale.
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <span>
 #include <string_view>

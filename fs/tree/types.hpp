@@ -3,6 +3,7 @@
 
 #include <compare>
 #include <cstdint>
+#include <ctime>
 #include <optional>
 #include <string>
 
@@ -19,6 +20,7 @@ struct Time {
   std::uint32_t nanoseconds = 0;
 
   static Time now();
+  timespec as_timespec() const { return {seconds, nanoseconds}; }
   auto operator<=>(const Time&) const = default;
 };
 
@@ -61,9 +63,15 @@ struct DirectoryEntry {
   std::uint64_t cookie = 0;  // Resumes a listing after this entry. Never 0, and never another name's.
 };
 
+struct LostRange {
+  std::string path;  // From the root, starting with a slash.
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+};
+
 enum class RenameMode : std::uint8_t { replace, no_replace, exchange };
 enum class XattrMode : std::uint8_t { set, create, replace };
-enum class Allocation : std::uint8_t { reserve, punch, zero };
+enum class Allocation : std::uint8_t { reserve, punch };
 enum class Seek : std::uint8_t { data, hole };
 enum class AtimePolicy : std::uint8_t { relative, never };
 

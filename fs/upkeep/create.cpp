@@ -1,5 +1,4 @@
 // Making a pool.
-#include <fmt/core.h>
 #include <unistd.h>
 
 #include "fs/upkeep/machinery.hpp"

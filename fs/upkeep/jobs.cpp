@@ -6,10 +6,10 @@
 #include "fs/tree/folding.hpp"
 #include "fs/tree/removal.hpp"
 #include "fs/upkeep/machinery.hpp"
-#include "fs/upkeep/membership.hpp"
 #include "fs/upkeep/rebuild.hpp"
 #include "fs/upkeep/rewrite.hpp"
 #include "fs/upkeep/scrub.hpp"
+#include "fs/upkeep/turnover.hpp"
 
 namespace sxrfs::upkeep {
 namespace {

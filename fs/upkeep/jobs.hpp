@@ -66,8 +66,8 @@ class Jobs {
   std::vector<Job> jobs_;
   std::atomic<bool> sweep_due_{true};
   std::set<store::SegmentId> given_up_;
-  std::pair<std::weak_ptr<const disk::View>, std::uint64_t>
-      seen_;               // The disks and the requests, as of the last step.
+  // The disks and the requests, as of the last step.
+  std::pair<std::weak_ptr<const disk::View>, std::uint64_t> seen_;
   bool counting_ = false;  // This step has announced itself.
   disk::Clock::time_point working_since_;
   disk::Clock::time_point reclaimed_;

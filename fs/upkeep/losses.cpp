@@ -46,9 +46,7 @@ Losses::List Losses::list(bool exact) {
       const auto placement = segments.empty() ? std::nullopt : store::committed_placement(parts_.catalog, id);
       return placement && segments.contains(placement->segment);
     };
-    for (const tree::LostRange& range : tree::find_lost(parts_, is_lost, kMostListed + 1)) {
-      found.ranges.push_back({range.path, range.offset, range.length});
-    }
+    found.ranges = tree::find_lost(parts_, is_lost, kMostListed + 1);
     found.truncated = found.ranges.size() > kMostListed;
     if (found.truncated) found.ranges.pop_back();
   } catch (const Error&) {

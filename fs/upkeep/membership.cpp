@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "fs/disk/log.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/paths.hpp"
 
@@ -130,19 +129,6 @@ void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>&
   pool.jobs.request("repair");
 }
 
-void replace_member(Machinery& pool, const Seat& old, const std::string& path, bool asked_by_user) {
-  if (old.member.successor != DiskNumber{})
-    throw Error(Fault::refused,
-                old.path() + " is being replaced already. Run `sxrfs repair` to see it through");
-  const Seat seat = vet_beside_members(pool, path, asked_by_user);
-  const Paths paths = assign_paths(*pool.disks->view(), pool.config().disks);
-  const auto listed = paths.of_member.find(old.member.number);
-  // A disk that can still be read stays in the file until it is drained.
-  const std::string in_place_of = old.readable() || listed == paths.of_member.end() ? "" : listed->second;
-  substitute(pool, {{old.member.number, seat}}, asked_by_user,
-             [&](config::Config& config) { list_disk(config, path, in_place_of); });
-}
-
 // Nothing if the path is not blank. Throws if it is blank because a drive did not mount.
 std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const std::string& path) {
   const auto look = [&](const std::string& where) {
@@ -188,6 +174,7 @@ void require_sound(const std::vector<Seat>& seats) {
 }
 
 void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace) {
+  if (pool.disks->superseded()) pool.store.require_writable();
   std::vector<Seat> new_disks;
   std::ranges::copy_if(change.joining, std::back_inserter(new_disks),
                        [](const Seat& seat) { return seat.member.number == DiskNumber{}; });
@@ -214,6 +201,19 @@ void adopt_blank_disks(Machinery& pool) {
   if (!pairs.empty()) substitute(pool, pairs, true, {});
   require_enough_disks(pool);
   pool.store.require_writable();
+}
+
+void replace_member(Machinery& pool, const Seat& old, const std::string& path, bool asked_by_user) {
+  if (old.member.successor != DiskNumber{})
+    throw Error(Fault::refused,
+                old.path() + " is being replaced already. Run `sxrfs repair` to see it through");
+  const Seat seat = vet_beside_members(pool, path, asked_by_user);
+  const Paths paths = assign_paths(*pool.disks->view(), pool.config().disks);
+  const auto listed = paths.of_member.find(old.member.number);
+  // A disk that can still be read stays in the file until it is drained.
+  const std::string in_place_of = old.readable() || listed == paths.of_member.end() ? "" : listed->second;
+  substitute(pool, {{old.member.number, seat}}, asked_by_user,
+             [&](config::Config& config) { list_disk(config, path, in_place_of); });
 }
 
 void replace_disk(Machinery& pool, const std::string& old_disk, const std::string& new_path) {
@@ -290,76 +290,6 @@ void change_code(Machinery& pool, config::CodeChoice choice) {
   pool.disks->new_epoch({{}, [&](disk::Roster& next) { next.former_code = std::exchange(next.code, code); }});
   pool.edit_config({});
   pool.disks->new_epoch({{}, [](disk::Roster& next) { next.former_code.reset(); }});
-}
-
-bool admit_stale_disks(Machinery& pool) {
-  const std::lock_guard lock(pool.membership_mutex);
-  const auto stale = stale_seats(*pool.disks->view());
-  if (stale.empty() || !pool.disks->lacks_majority(true).empty()) return false;
-  pool.jobs.announce("repair", pool.catalog.mirror().stored_bytes() * stale.size());
-  admit(pool, {stale}, pool.jobs.pace());
-  return true;
-}
-
-bool take_spare(Machinery& pool) {
-  const config::Config config = pool.config();
-  if (config.spares.empty()) return false;
-  const std::lock_guard lock(pool.membership_mutex);
-  const auto view = pool.disks->view();
-  for (const Seat& seat : view->seats) {
-    const auto down = pool.watch.down_for(seat.member.number);
-    if (seat.online() || seat.stale() || seat.member.leaving || !down || *down < config.spare_after) continue;
-    pool.reload_config();
-    std::string problems;
-    for (const std::string& spare : pool.config().spares) {
-      try {
-        replace_member(pool, seat, spare, false);
-        log_warning(fmt::format("the spare {} takes over from {}", spare, seat.path()));
-        return true;
-      } catch (const std::runtime_error& error) {
-        problems += std::string("; ") + error.what();
-      }
-    }
-    if (!problems.empty())
-      throw Error(Fault::refused, "no spare can take over from " + seat.path() + problems);
-  }
-  return false;
-}
-
-bool retire_drained_disks(Machinery& pool) {
-  const std::lock_guard lock(pool.membership_mutex);
-  const auto view = pool.disks->view();
-  for (const Seat& seat : view->seats) {
-    if (!seat.member.leaving) continue;
-    const DiskNumber number = seat.member.number;
-    // After this, no new segment can have been planned from an older view.
-    pool.store.writer().close_outdated_segment();
-    bool in_use = false;
-    pool.store.segments().for_each([&](const store::Segment& segment) {
-      in_use = in_use || std::ranges::count(segment.disks, number) != 0;
-    });
-    if (in_use) continue;
-
-    pool.store.commit();
-    pool.reload_config();
-    Paths paths = assign_paths(*view, pool.config().disks);
-    const auto own = paths.of_member.extract(number);
-    const std::string path = own ? own.mapped() : seat.path();
-    pool.disks->new_epoch(
-        {{}, [&](disk::Roster& roster) {
-           for (disk::Member& member : roster.members) {
-             if (member.successor == number) member.successor = seat.member.successor;
-           }
-           std::erase_if(roster.members, [&](const disk::Member& member) { return member.number == number; });
-         }});
-    if (own || std::ranges::count(paths.unclaimed, path) != 0)
-      pool.edit_config([&](config::Config& config) { std::erase(config.disks, path); });
-    if (seat.online()) seat.disk->write(disk::wipe).wait();
-    if (seat.disk) seat.disk->fail(disk::Health::gone, "it has left the pool");
-    if (own) log_info(path + " has left the pool");
-    return true;
-  }
-  return false;
 }
 
 }  // namespace sxrfs::upkeep

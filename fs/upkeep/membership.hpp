@@ -13,6 +13,9 @@ void require_sound(const std::vector<disk::Seat>& seats);
 // Makes the epoch, and makes the pool writable if it was not. Needs membership_mutex once threads run.
 void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace);
 
+// Needs membership_mutex. Only a user's word makes a missing directory, or does without a majority.
+void replace_member(Machinery& pool, const disk::Seat& old, const std::string& path, bool asked_by_user);
+
 // Gives disks that have failed or gone another chance now, unless they keep giving errors.
 void take_back_disks(Machinery& pool);
 // The same for even those, and takes blank directories at the paths of missing disks.
@@ -21,10 +24,5 @@ void replace_disk(Machinery& pool, const std::string& old_disk, const std::strin
 void add_disk(Machinery& pool, const std::string& path);
 void remove_disk(Machinery& pool, const std::string& old_disk);
 void change_code(Machinery& pool, config::CodeChoice choice);
-
-// Jobs. Each is false when it had nothing to do.
-bool admit_stale_disks(Machinery& pool);
-bool take_spare(Machinery& pool);
-bool retire_drained_disks(Machinery& pool);
 
 }  // namespace sxrfs::upkeep

@@ -1,7 +1,7 @@
 // An open pool: its disks, catalog, store and tree, and the threads that look after them.
 //
-// Any thread may call anything until close(). Failures throw Error or config::Error, with a message that
-// names the disk, the likely cause and the next command. Paths are absolute.
+// Any thread may call anything until close(). Failures throw Error or config::Error, with a message that is
+// fit to show to the user. Paths are absolute.
 #pragma once
 
 #include <chrono>

@@ -1,7 +1,5 @@
 #include "fs/upkeep/rebuild.hpp"
 
-#include <fmt/core.h>
-
 #include "fs/store/mend.hpp"
 #include "fs/upkeep/rewrite.hpp"
 

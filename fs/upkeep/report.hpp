@@ -1,4 +1,4 @@
-// Working out a pool's status from what is in memory.
+// Working out a pool's status. Only listing damage needs more than is in memory.
 #pragma once
 
 #include "fs/upkeep/machinery.hpp"

@@ -1,7 +1,5 @@
 #include "fs/upkeep/rewrite.hpp"
 
-#include <fmt/core.h>
-
 #include "fs/upkeep/rebuild.hpp"
 
 namespace sxrfs::upkeep {

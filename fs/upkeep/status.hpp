@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -29,11 +28,7 @@ struct DiskStatus {
   std::uint64_t free = 0;
 };
 
-struct Damage {
-  std::string path;  // From the pool's root, starting with a slash.
-  std::uint64_t offset = 0;
-  std::uint64_t length = 0;
-};
+using Damage = tree::LostRange;
 
 struct CodeShare {
   codec::Params code;
@@ -53,7 +48,7 @@ struct ScrubReport {
   std::int64_t finished = 0;  // Unix time; 0 if no scrub has finished.
   std::uint64_t bytes_checked = 0;
   std::uint64_t healed = 0;                  // Shards, catalog frames and labels.
-  std::vector<std::string> inconsistencies;  // Found by the check of the catalog.
+  std::vector<std::string> inconsistencies;  // Unreadable records, and what the check of the catalog found.
 };
 
 struct Progress {

@@ -120,6 +120,7 @@ void Watch::note(const disk::Sighting& found) {
   std::string problem = disk::objection(found, view->roster, !pool_.options.read_only);
   if (contents.label && contents.label->roster.pool == view->roster.pool && !pool_.disks->started() &&
       contents.label->roster.epoch.number > view->roster.epoch.number) {
+    pool_.disks->note_newer_state();
     problem = "it holds a newer state than the disks that are mounted. Unmount and mount again";
   } else if (problem.empty() && !contents.identity) {
     problem = found.describe_absence();

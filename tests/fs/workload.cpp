@@ -218,10 +218,7 @@ void Workload::punch(Id file) {
   const std::uint64_t length = random_length();
   const std::uint64_t size = state_.at(file)->bytes.size();
   const bool keep_size = dice_.one_in(2);
-  timed([&] {
-    tree_->allocate(file, keep_size ? tree::Allocation::punch : tree::Allocation::zero, offset, length,
-                    keep_size);
-  });
+  timed([&] { tree_->allocate(file, tree::Allocation::punch, offset, length, keep_size); });
   overwrite(file, offset, std::string(length, '\0'));
   if (keep_size) modify(file).bytes.resize(size);
   record();

@@ -373,3 +373,18 @@ def test_a_read_only_disk_still_serves_reads(stocked, make_disks, make_drive, wh
     for disk in pool.disks[1:3]:
         wait_for_disk(pool, disk, "missing")
     assert_holds(pool.mnt, files)
+
+
+def test_a_mount_of_the_older_half_stays_read_only_once_the_newer_is_seen(make_pool, scratch):
+    pool = make_pool()
+    older, newer = pool.disks[:3], pool.disks[3:]
+    with without(*older):
+        write_synced(pool.mount("force") / "later", b"kept")
+        pool.unmount()
+    take_away(*newer)
+    pool.mount()
+    bring_back(newer[0])
+    for command in (["repair"], ["replace", newer[1], scratch / "blank"]):
+        assert "newer state. Unmount and mount again" in pool.run(*command, expect=1).stderr
+    bring_back(*newer[1:])
+    assert (pool.remount() / "later").read_bytes() == b"kept"

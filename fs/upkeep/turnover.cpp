@@ -1,0 +1,84 @@
+#include "fs/upkeep/turnover.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/disk/log.hpp"
+#include "fs/upkeep/membership.hpp"
+#include "fs/upkeep/paths.hpp"
+
+namespace sxrfs::upkeep {
+
+using disk::DiskNumber;
+using disk::Seat;
+
+bool admit_stale_disks(Machinery& pool) {
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto stale = stale_seats(*pool.disks->view());
+  if (stale.empty() || !pool.disks->lacks_majority(true).empty()) return false;
+  pool.jobs.announce("repair", pool.catalog.mirror().stored_bytes() * stale.size());
+  admit(pool, {stale}, pool.jobs.pace());
+  return true;
+}
+
+bool take_spare(Machinery& pool) {
+  const config::Config config = pool.config();
+  if (config.spares.empty()) return false;
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto view = pool.disks->view();
+  for (const Seat& seat : view->seats) {
+    const auto down = pool.watch.down_for(seat.member.number);
+    if (seat.online() || seat.stale() || seat.member.leaving || !down || *down < config.spare_after) continue;
+    pool.reload_config();
+    std::string problems;
+    for (const std::string& spare : pool.config().spares) {
+      try {
+        replace_member(pool, seat, spare, false);
+        log_warning(fmt::format("the spare {} takes over from {}", spare, seat.path()));
+        return true;
+      } catch (const std::runtime_error& error) {
+        problems += std::string("; ") + error.what();
+      }
+    }
+    if (!problems.empty())
+      throw Error(Fault::refused, "no spare can take over from " + seat.path() + problems);
+  }
+  return false;
+}
+
+bool retire_drained_disks(Machinery& pool) {
+  const std::lock_guard lock(pool.membership_mutex);
+  const auto view = pool.disks->view();
+  for (const Seat& seat : view->seats) {
+    if (!seat.member.leaving) continue;
+    const DiskNumber number = seat.member.number;
+    // After this, no new segment can have been planned from an older view.
+    pool.store.writer().close_outdated_segment();
+    bool in_use = false;
+    pool.store.segments().for_each([&](const store::Segment& segment) {
+      in_use = in_use || std::ranges::count(segment.disks, number) != 0;
+    });
+    if (in_use) continue;
+
+    pool.store.commit();
+    pool.reload_config();
+    Paths paths = assign_paths(*view, pool.config().disks);
+    const auto own = paths.of_member.extract(number);
+    const std::string path = own ? own.mapped() : seat.path();
+    pool.disks->new_epoch(
+        {{}, [&](disk::Roster& roster) {
+           for (disk::Member& member : roster.members) {
+             if (member.successor == number) member.successor = seat.member.successor;
+           }
+           std::erase_if(roster.members, [&](const disk::Member& member) { return member.number == number; });
+         }});
+    if (own || std::ranges::count(paths.unclaimed, path) != 0)
+      pool.edit_config([&](config::Config& config) { std::erase(config.disks, path); });
+    if (seat.online()) seat.disk->write(disk::wipe).wait();
+    if (seat.disk) seat.disk->fail(disk::Health::gone, "it has left the pool");
+    if (own) log_info(path + " has left the pool");
+    return true;
+  }
+  return false;
+}
+
+}  // namespace sxrfs::upkeep
