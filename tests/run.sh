@@ -16,7 +16,7 @@ build_only=false
 for argument; do
   case $argument in
     --sanitize)
-      build=build-sanitize
+      build="build-sanitize"
       options=("-DSXRFS_SANITIZE=address,undefined" -DCMAKE_BUILD_TYPE=None "-DCMAKE_CXX_FLAGS=-O1 -g1")
       selection="not long and not heavy"
       cuts=300

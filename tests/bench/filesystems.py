@@ -54,7 +54,7 @@ class Filesystem:
         return daemon
 
     def await_mount(self) -> None:
-        self.undo.callback(subprocess.run, ["umount", str(self.mnt)], capture_output=True)
+        self.undo.callback(lambda: subprocess.run(["umount", self.mnt], capture_output=True))
         wait_for(self.mnt.is_mount, 30)
 
 

@@ -31,7 +31,11 @@ def sync_path(path: Path) -> None:
 def write_stream(path: Path, mebibytes: int) -> float:
     empty_page_cache()
     with open(path, "wb", buffering=0) as file:
-        return mebibytes / seconds(lambda: (sum(file.write(NOISE) for _ in range(mebibytes)), os.fsync(file)))
+        start = time.perf_counter()
+        for _ in range(mebibytes):
+            file.write(NOISE)
+        os.fsync(file)
+        return mebibytes / (time.perf_counter() - start)
 
 
 def read_stream(path: Path, cold: bool = True) -> float:
