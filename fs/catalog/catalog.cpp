@@ -202,7 +202,7 @@ void Catalog::write_frozen(Batch&& extra) {
   const std::lock_guard lock(write_mutex_);
   require_unbroken();
   try {
-    rocksdb::WriteBatch batch;
+    rocksdb::WriteBatch batch(overlay_.bytes());
     for (const auto& [name, change] : overlay_.frozen()) add_to(batch, name, change);
     for (const auto& [name, change] : extra.changes()) add_to(batch, name, change);
     add_to(batch, key(Table::commit), {WireWriter().number(commit_ + 1).take()});

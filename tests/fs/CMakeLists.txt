@@ -22,9 +22,14 @@ add_custom_command(OUTPUT mutant_store.cpp
     -P ${CMAKE_CURRENT_SOURCE_DIR}/mutate.cmake
   DEPENDS mutate.cmake ${store_sources}
   VERBATIM)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/mutant_store.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_executable(teeth_test teeth_test.cpp mutant_store.cpp)
 target_link_libraries(teeth_test PRIVATE fs_test_support)
 add_test(NAME teeth COMMAND teeth_test)
+
+# fuzz.sh builds this with clang. The target here lets linters see how to compile it.
+add_library(fs_fuzzer OBJECT EXCLUDE_FROM_ALL fuzzer.cpp)
+target_link_libraries(fs_fuzzer PRIVATE sxrfs_control)
 
 # These run for a second or two, so optimising them would cost more time than it saves.
 foreach(target fs_test teeth_test)
