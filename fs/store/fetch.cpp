@@ -26,8 +26,9 @@ std::size_t Fetch::want(const Resident& stripe, const codec::SequenceList& ids) 
 }
 
 void Fetch::start(Purpose purpose) {
-  const std::uint64_t skip = purpose == Purpose::streaming ? 256 * kKiB : 2 * kPageBytes;
-  const bool once = purpose == Purpose::mending;
+  const std::uint64_t skip =
+      purpose == Purpose::streaming || purpose == Purpose::passing ? 256 * kKiB : 2 * kPageBytes;
+  const bool once = purpose == Purpose::mending || purpose == Purpose::passing;
   std::vector<std::size_t> order(wants_.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {},

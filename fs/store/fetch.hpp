@@ -18,6 +18,7 @@ class Fetch {
   enum class Purpose : std::uint8_t {
     now,        // The caller waits, and copies for itself what is in the page cache.
     streaming,  // Gaps that a spinning disk passes quicker than it seeks are read through.
+    passing,    // The same, for so much that the page cache could not keep it.
     mending,    // Reads little that is not wanted, and leaves the page cache alone.
   };
   void start(Purpose purpose);

@@ -160,7 +160,7 @@ std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableByte
   return std::nullopt;
 }
 
-void Reader::read_ahead(std::span<const StripeId> ids) {
+void Reader::read_ahead(std::span<const StripeId> ids, Fetch::Purpose purpose) {
   std::map<SegmentId, std::vector<Resident>> by_segment;
   for (const StripeId id : ids) {
     if (ahead_.find(id) || decoded_.find(id).value_or(Buffer()).size() != 0) continue;
@@ -169,10 +169,10 @@ void Reader::read_ahead(std::span<const StripeId> ids) {
       by_segment[segment].push_back({id, std::move(*placement)});
     }
   }
-  for (auto& entry : by_segment) read_ahead(std::move(entry.second));
+  for (auto& entry : by_segment) read_ahead(std::move(entry.second), purpose);
 }
 
-void Reader::read_ahead(std::vector<Resident> stripes) {
+void Reader::read_ahead(std::vector<Resident> stripes, Fetch::Purpose purpose) {
   const auto view = disks_.view();
   const auto segment = segments_.find(stripes.at(0).placement.segment);
   if (!segment) return;
@@ -182,7 +182,7 @@ void Reader::read_ahead(std::vector<Resident> stripes) {
   const auto window = std::make_shared<Window>(
       Window{layout, *plan, std::move(stripes), Fetch(layout, segment->id, disks_of(*segment, *view))});
   for (const Resident& stripe : window->stripes) window->fetch.want(stripe, plan->reads);
-  window->fetch.start(Fetch::Purpose::streaming);
+  window->fetch.start(purpose);
   // Each entry keeps the whole window alive, but they come and go together.
   const std::uint64_t share = window->fetch.bytes() / window->stripes.size();
   for (std::size_t i = 0; i < window->stripes.size(); ++i)

@@ -15,9 +15,9 @@ class Reader {
   // Fills `out` with verified bytes, or throws Fault::io.
   void read(StripeId id, std::uint64_t offset, MutableBytes out);
   // Starts the I/O for stripes that will be read soon. They are verified and decoded when they are.
-  void read_ahead(std::span<const StripeId> ids);
+  void read_ahead(std::span<const StripeId> ids, Fetch::Purpose purpose);
   // The same for stripes of one segment whose places are known.
-  void read_ahead(std::vector<Resident> stripes);
+  void read_ahead(std::vector<Resident> stripes, Fetch::Purpose purpose);
   // How far to read ahead at a time, in file bytes.
   std::uint64_t window_bytes() const;
 

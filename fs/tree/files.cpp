@@ -10,7 +10,7 @@ void require_fits(std::uint64_t offset, std::uint64_t length) {
     throw Error(Fault::file_too_big, "the file would be too large");
 }
 
-void read_ahead(Parts& parts, const Inode& inode, store::Extent range) {
+void read_ahead(Parts& parts, const Inode& inode, store::Extent range, bool long_run = false) {
   std::vector<store::StripeId> stripes;
   parts.for_blocks(inode.id, range.offset / parts.block_bytes,
                    parts.blocks_in(std::min(range.end(), inode.size)),
@@ -18,7 +18,9 @@ void read_ahead(Parts& parts, const Inode& inode, store::Extent range) {
                      if (block.has_stripe()) stripes.push_back(block.stripe);
                      return true;
                    });
-  if (!stripes.empty()) parts.store.reader().read_ahead(stripes);
+  if (!stripes.empty())
+    parts.store.reader().read_ahead(
+        stripes, long_run ? store::Fetch::Purpose::passing : store::Fetch::Purpose::streaming);
 }
 
 void finish_write(Parts& parts, Inode& inode, Transaction&& change) {
@@ -59,8 +61,8 @@ std::size_t Tree::read(InodeId id, std::uint64_t offset, std::span<std::byte> ou
     out = out.first(std::min<std::uint64_t>(out.size(), minus_or_zero(inode.size, offset)));
     const store::Extent wanted{offset, out.size()};
     if (inode.size > parts.block_bytes && !out.empty()) {
-      const store::Extent ahead = parts.streams.advise(id, wanted, parts.store.reader().window_bytes());
-      if (ahead.length != 0) read_ahead(parts, inode, ahead);
+      const auto [ahead, long_run] = parts.streams.advise(id, wanted, parts.store.reader().window_bytes());
+      if (ahead.length != 0) read_ahead(parts, inode, ahead, long_run);
       if (wanted.length > parts.block_bytes) read_ahead(parts, inode, wanted);
     }
     for (MutableBytes left = out; !left.empty();) {

@@ -2,7 +2,7 @@
 
 namespace sxrfs::tree {
 
-store::Extent Streams::advise(InodeId file, store::Extent read, std::uint64_t window) {
+Streams::Advice Streams::advise(InodeId file, store::Extent read, std::uint64_t window) {
   const std::lock_guard lock(mutex_);
   // The kernel's own read-ahead arrives a little out of order.
   const std::uint64_t slack = 4 * read.length;
@@ -23,7 +23,7 @@ store::Extent Streams::advise(InodeId file, store::Extent read, std::uint64_t wi
   const std::uint64_t from = std::max(stream->requested, read.offset);
   if (from >= stream->next + 2 * step) return {};
   stream->requested = from + step;
-  return {from, step};
+  return {{from, step}, run > kGiB};
 }
 
 }  // namespace sxrfs::tree

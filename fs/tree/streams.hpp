@@ -11,8 +11,11 @@ namespace sxrfs::tree {
 
 class Streams {
  public:
-  // The bytes to start reading, given that `read` was asked for. Mostly none, and else up to `window`.
-  store::Extent advise(InodeId file, store::Extent read, std::uint64_t window);
+  struct Advice {
+    store::Extent ahead;    // The bytes to start reading: mostly none, and else up to a window.
+    bool long_run = false;  // Caching the shards as well as the file would only push other things out.
+  };
+  Advice advise(InodeId file, store::Extent read, std::uint64_t window);
 
  private:
   struct Stream {

@@ -42,7 +42,7 @@ std::size_t move_stripes(Machinery& pool, const store::Segment& segment) {
          next != all.end() && (chunk.empty() || bytes < room); ++next) {
       bytes += chunk.emplace_back(*next).placement.bytes;
     }
-    pool.store.reader().read_ahead(chunk);
+    pool.store.reader().read_ahead(chunk, store::Fetch::Purpose::passing);
     for (const store::Resident& stripe : chunk) {
       Buffer content(stripe.placement.bytes);
       try {
