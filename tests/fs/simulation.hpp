@@ -80,6 +80,7 @@ class Simulation {
   std::atomic<const char*> phase_{""};
   std::string cut_phase_;
   bool cutting_ = true;
+  bool model_follows_ = false;
   bool stormy_ = false;  // Most mounts are cut short inside their epoch, and disks come and go between them.
   std::array<std::uint64_t, 3> highest_ids_{};
 

@@ -53,7 +53,9 @@ void Simulation::mount() {
       cut_phase_ = job.empty() ? "trimming and folding" : job + " job";
     if (std::this_thread::get_id() != own) cut_phase_ = "catalog flush or compaction";
   });
+  model_follows_ = false;
   workload_->resume(pool_->tree());
+  model_follows_ = true;
   require_clean_audit(*pool_);
   if (writable()) {
     // What a writable mount has shown must stay, whichever disks go next.
@@ -183,7 +185,9 @@ void Simulation::run() {
     if (!pool_ && dice_.one_in(stormy_ ? 2 : 6)) harm();
     if (!pool_ && !harmed_.empty() && dice_.one_in(stormy_ ? 2 : 6)) bring_back(dice_.pick(harmed_));
     attempt(pool_ ? &Simulation::act : &Simulation::mount);
-    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(10)) reset_drives_together();
+    // A cut while the recovered pool was being read leaves the model not knowing which state to go on from.
+    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(10) && model_follows_)
+      reset_drives_together();
     if (!rig_.powered()) after_cut();
   }
   // The last cut is checked like the others, and whatever was begun must be able to finish.
