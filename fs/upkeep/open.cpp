@@ -81,9 +81,10 @@ void catch_up_config(Machinery& pool, const std::vector<disk::Sighting>& sightin
   }
 }
 
-void start_writing(Machinery& pool, bool code_is_old) {
+// False if it was allowed to, and failed.
+bool start_writing(Machinery& pool, bool code_is_old) {
   const bool forced = pool.options.force;
-  if (!forced && !pool.disks->lacks_majority(true).empty()) return;
+  if (!forced && !pool.disks->lacks_majority(true).empty()) return true;
   disk::DiskSet::Change change{stale_seats(*pool.disks->view()), {}, forced};
   if (pool.catalog.mirror().stored_bytes() > kCatalogCopiedAtOnce &&
       pool.disks->lacks_majority(false).empty())
@@ -94,7 +95,9 @@ void start_writing(Machinery& pool, bool code_is_old) {
   } catch (const Error& error) {
     // The files can still be read.
     log_error(std::string("the pool cannot be written: ") + error.what());
+    return false;
   }
+  return true;
 }
 
 }  // namespace
@@ -116,9 +119,11 @@ void require_enough_disks(Machinery& pool) {
                           here, needed, missing));
 }
 
-std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options options) {
+std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options options,
+                                          std::set<std::string> failed) {
   options.read_only = options.read_only || options.inspect;
-  const auto sightings = find_and_lock(config, options);
+  auto sightings = find_and_lock(config, options);
+  std::erase_if(sightings, [&](const disk::Sighting& found) { return failed.contains(found.path()); });
   const disk::Roster roster = disk::newest_roster(sightings);
   for (const disk::Sighting& found : sightings) {
     if (const std::string why = disk::objection(found, roster, !options.read_only); !why.empty())
@@ -132,7 +137,19 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   pool->watch.raise_events();
   if (options.read_only) return pool;
 
-  start_writing(*pool, code_is_old);
+  if (!start_writing(*pool, code_is_old)) {
+    // A disk that has failed just now may have been the only one with the end of the log. No commit that was
+    // answered is on one disk alone, so the others can recover without it.
+    const std::size_t known = failed.size();
+    for (const disk::Sighting& found : sightings) {
+      if (!found.disk->sound()) failed.insert(found.path());
+    }
+    if (failed.size() > known && pool->disks->lacks_majority(true).empty()) {
+      pool.reset();
+      sightings.clear();
+      return open_machinery(config, options, failed);
+    }
+  }
   if (const std::string why = pool->store.read_only_reason(); !why.empty()) {
     log_warning("the pool is read-only: " + why);
   } else {
