@@ -110,6 +110,28 @@ TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesAndTheOthersReturn) {
   EXPECT_TRUE(bench.intact());
 }
 
+TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesDuringTheMount) {
+  int opened = 0;
+  for (std::uint64_t calls = 0; calls < 100; ++calls) {
+    SCOPED_TRACE(calls);
+    Bench bench(kNarrow);
+    for (std::size_t i = 1; i < 3; ++i) bench.rig.afflict(bench.disk(i), Trouble::write_error, 0, 1);
+    EXPECT_THROW(bench.write(10), Error);
+    bench.crash();
+    bench.rig.afflict(bench.disk(0), Trouble::vanishing, calls, 1);
+    try {
+      bench.mount();
+      ++opened;
+    } catch (const Error&) {
+      // It went while its log was being replayed.
+      bench.mount();
+    }
+    EXPECT_EQ(bench.pool->status().read_only_reason, "");
+    EXPECT_TRUE(bench.intact());
+  }
+  EXPECT_GT(opened, 80);
+}
+
 TEST(Recovery, AReplacedDiskThatReturnsSavesWhatOnlyItHad) {
   Bench bench({codec::Kind::msr, 6, 3, 4});
   for (std::size_t i = 0; i < 3; ++i) bench.rig.unplug(bench.disk(i));
