@@ -16,10 +16,15 @@ void seat_disk(Seat& seat, const Sighting& sighting) {
   seat.current = false;
 }
 
+// A proposal that has overwritten an earlier one names that in its history.
+bool builds_on(const Label& label, Epoch epoch) {
+  return label.roster.epoch == epoch || std::ranges::count(label.roster.history, epoch) != 0;
+}
+
 bool holds_newest(const Seat& seat, const Roster& roster) {
   const auto& label = seat.contents.label;
   return seat.member.online && label && label->whole_catalog &&
-         (label->roster.epoch == roster.epoch || label->proposed == roster.epoch);
+         (builds_on(*label, roster.epoch) || label->proposed == roster.epoch);
 }
 
 std::vector<DiskNumber> online_in(const Roster& roster) {
@@ -74,7 +79,7 @@ DiskSet::DiskSet(const Roster& roster, const std::vector<Sighting>& sightings)
 void DiskSet::note_proposal(const Label& label, const Roster& roster) {
   highest_number_ = std::max(highest_number_, label.proposed.number);
   // Once we have made an epoch, every proposal on this one is our own, and was given up.
-  if (started_ || label.roster.epoch != roster.epoch || label.proposed.number == 0) return;
+  if (started_ || !builds_on(label, roster.epoch) || label.proposed.number == 0) return;
   unsettled_.insert(unsettled_.end(), label.roster.history.begin(), label.roster.history.end());
   unsettled_.push_back(label.proposed);
   const std::lock_guard lock(view_mutex_);

@@ -62,5 +62,11 @@ TEST(Simulator, PoolKeepsItsPromisesThroughPowerCuts) {
   }
 }
 
+// Two epochs are cut short, and then the one disk that settled the first is lost.
+TEST(Simulator, AnOverwrittenProposalLeavesItsDisksCurrent) {
+  Counts counts;
+  EXPECT_EQ(simulate(2086, counts), "");
+}
+
 }  // namespace
 }  // namespace sxrfs::test
