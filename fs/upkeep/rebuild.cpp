@@ -91,7 +91,7 @@ void mend_and_count(Machinery& pool, const Segment& segment, const store::Target
   });
 }
 
-// The largest shard whose move narrows the gap between the two disks without reversing it.
+// The largest shard whose move leaves a smaller gap between the two disks, in either direction.
 std::optional<Segment> shard_to_move(Machinery& pool, const store::DiskRoom& from,
                                      const store::DiskRoom& to) {
   const std::uint64_t gap =
