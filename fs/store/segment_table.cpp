@@ -118,13 +118,13 @@ void SegmentTable::blame(const Resident& stripe, NodeSet nodes, const disk::View
     const NodeSet fresh = nodes & reach_of(segment, view).readable & ~(segment.missed | segment.suspect);
     segment.suspect |= fresh;
     for (int node = 0; node < segment.code.n; ++node) {
-      if (has_node(fresh, node)) culprits.push_back(view.find(segment.disk(node))->disk);
+      if (!has_node(fresh, node)) continue;
+      culprits.push_back(view.find(segment.disk(node))->disk);
+      culprits.back()->count_errors(1);
     }
   });
-  for (const auto& disk : culprits) {
+  for (const auto& disk : culprits)
     log_warning(fmt::format("{}/{} has a bad sequence; reading around it", disk->path(), file_name(id)));
-    disk->count_errors(1);
-  }
 }
 
 std::uint64_t SegmentTable::bytes() const {

@@ -40,14 +40,14 @@ Redundancy assess(Machinery& pool, const disk::View& view) {
   return found;
 }
 
-DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& path, bool behind,
-                    bool repairs) {
+DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& path, std::uint64_t errors,
+                    bool behind, bool repairs) {
   DiskStatus disk{seat.member.id.hex(),
                   path,
                   DiskState::online,
                   {},
                   seat.member.leaving,
-                  seat.errors(),
+                  errors,
                   pool.store.segments().stored_on(seat.member.number),
                   seat.readable() ? seat.disk->capacity().free : 0};
   if (!seat.readable()) {
@@ -75,45 +75,46 @@ std::string read_only_reason(Machinery& pool, const disk::View& view) {
   return pool.store.read_only_reason();
 }
 
-}  // namespace
-
-std::string_view name(PoolState state) {
-  constexpr std::array kNames{"healthy", "degraded", "repairing", "damaged"};
-  return kNames.at(static_cast<std::size_t>(state));
+std::vector<disk::Health> health_of(const disk::View& view) {
+  std::vector<disk::Health> health;
+  health.reserve(view.seats.size());
+  for (const disk::Seat& seat : view.seats)
+    health.push_back(seat.disk ? seat.disk->health() : disk::Health::gone);
+  return health;
 }
 
-std::string_view name(DiskState state) {
-  constexpr std::array kNames{"online", "missing", "stale", "rebuilding", "failed"};
-  return kNames.at(static_cast<std::size_t>(state));
-}
+Status gather(Machinery& pool, const disk::View& view, bool exact) {
+  // These two come first: a job that is shown as over, or an error that is counted, has had its effect on the
+  // rest.
+  const Progress progress = pool.jobs.progress();
+  std::map<disk::DiskNumber, std::uint64_t> errors;
+  for (const disk::Seat& seat : view.seats) errors[seat.member.number] = seat.errors();
 
-Status report(Machinery& pool, bool exact) {
-  if (exact) pool.store.ledger().measure();
-  const auto view = pool.disks->view();
   const config::Config config = pool.config();
-  const Redundancy redundancy = assess(pool, *view);
+  const Redundancy redundancy = assess(pool, view);
   const JobRecord jobs = pool.jobs.record();
   const bool repairs = pool.store.read_only_reason().empty();
 
   Status status;
-  status.id = view->roster.pool.hex();
-  status.read_only_reason = read_only_reason(pool, *view);
+  status.id = view.roster.pool.hex();
+  status.read_only_reason = read_only_reason(pool, view);
   status.writable = status.read_only_reason.empty();
-  status.code = view->roster.code;
+  status.code = view.roster.code;
   status.codes = redundancy.codes;
-  status.stripe_size = view->roster.stripe_bytes;
+  status.stripe_size = view.roster.stripe_bytes;
   status.tolerates = redundancy.tolerates;
   if (exact) status.space = pool.tree.space();
   status.spares = config.spares;
   status.last_repair = jobs.last_repair;
   status.last_scrub = jobs.last_scrub;
-  status.progress = pool.jobs.progress();
+  status.progress = progress;
 
-  const Paths paths = assign_paths(*view, config.disks);
-  for (const disk::Seat& seat : view->seats) {
+  const Paths paths = assign_paths(view, config.disks);
+  for (const disk::Seat& seat : view.seats) {
     if (!seat.readable() && seat.member.successor != disk::DiskNumber{}) continue;
     const auto path = paths.of_member.find(seat.member.number);
     status.disks.push_back(describe(pool, seat, path == paths.of_member.end() ? seat.path() : path->second,
+                                    errors[seat.member.number],
                                     redundancy.behind.contains(seat.member.number), repairs));
   }
   std::ranges::stable_sort(
@@ -152,6 +153,30 @@ Status report(Machinery& pool, bool exact) {
   status.damaged = std::move(lost.ranges);
   status.damaged_truncated = lost.truncated;
   return status;
+}
+
+}  // namespace
+
+std::string_view name(PoolState state) {
+  constexpr std::array kNames{"healthy", "degraded", "repairing", "damaged"};
+  return kNames.at(static_cast<std::size_t>(state));
+}
+
+std::string_view name(DiskState state) {
+  constexpr std::array kNames{"online", "missing", "stale", "rebuilding", "failed"};
+  return kNames.at(static_cast<std::size_t>(state));
+}
+
+Status report(Machinery& pool, bool exact) {
+  if (exact) pool.store.ledger().measure();
+  // A disk that fails meanwhile would count in some figures and not in others. Its health only ever gets
+  // worse, so this ends.
+  for (;;) {
+    const auto view = pool.disks->view();
+    const auto health = health_of(*view);
+    Status status = gather(pool, *view, exact);
+    if (view == pool.disks->view() && health == health_of(*view)) return status;
+  }
 }
 
 }  // namespace sxrfs::upkeep

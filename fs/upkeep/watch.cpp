@@ -157,6 +157,7 @@ void Watch::raise(Event::Kind kind, const Status& status, const std::string& dis
 void Watch::raise_events() {
   if (pool_.options.inspect) return;
   const std::lock_guard lock(events_mutex_);
+  const bool scrubbing = pool_.jobs.record().scrubbing;
   const Status status = report(pool_, false);
   const auto degrade = [&](const std::string& disk, const std::string& detail) {
     raise(Event::Kind::degraded, status, disk, "the pool is degraded: " + detail);
@@ -183,6 +184,8 @@ void Watch::raise_events() {
     raise(Event::Kind::damaged, status, {}, "some data cannot be read. `sxrfs status` lists it");
   reported_damage_ = damaged;
   reported_degraded_ = reported_degraded_ || damaged;
+  // A scrub heals as it goes, and must not raise a pair of events for every bad spot.
+  if (scrubbing && !reported_bad_.empty()) return;
   if (status.state == PoolState::healthy && std::exchange(reported_degraded_, false)) {
     raise(Event::Kind::repaired, status, {}, "the pool is healthy again");
     reported_bad_.clear();

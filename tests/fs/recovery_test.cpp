@@ -1,75 +1,10 @@
 // Accidents that are too rare, or too far past the tolerance, for the simulator to be trusted with.
 #include <gtest/gtest.h>
-#include <sys/stat.h>
 
-#include "fs/upkeep/machinery.hpp"
-#include "tests/fs/rig.hpp"
+#include "tests/fs/bench.hpp"
 
 namespace sxrfs::test {
 namespace {
-
-// A pool with one committed file of one stripe.
-class Bench {
- public:
-  explicit Bench(const codec::Params& code) : config(make_pool(rig, code, code.n)) {
-    mount();
-    file_ = pool->tree().make(tree::kRoot, "file", {S_IFREG | 0644}).id;
-    write(kBlockBytes);
-  }
-
-  void mount(const std::set<std::string>& hidden = {}) { pool.emplace(config, rig.options(false, hidden)); }
-
-  void crash() {
-    pool.reset();
-    Counts ignored;
-    rig.restart(false, ignored);
-  }
-
-  // Overwrites the start of the file and commits.
-  void write(std::size_t length) {
-    const std::string bytes = dice_.noise(length);
-    pool->tree().write(file_, 0, bytes_of(bytes));
-    attempted.replace(0, length, bytes);
-    commit();
-  }
-
-  void commit() {
-    pool->tree().commit();
-    committed = attempted;
-  }
-
-  std::string read() {
-    std::string bytes(kBlockBytes, '?');
-    bytes.resize(pool->tree().read(file_, 0, std::as_writable_bytes(std::span(bytes))));
-    return bytes;
-  }
-
-  bool intact() {
-    const std::string bytes = read();
-    return bytes == committed || bytes == attempted;
-  }
-
-  void finish_jobs() {
-    for (int steps = 0; rig.powered() && pool->step(); ++steps) {
-      if (steps == 200) throw std::runtime_error("the jobs never finish");
-    }
-  }
-
-  const std::string& disk(std::size_t i) const { return config.disks.at(i); }
-
-  Rig rig{1};
-  config::Config config;
-  std::optional<upkeep::Pool> pool;
-  std::string committed;
-  std::string attempted;
-
- private:
-  Dice dice_{1};
-  tree::InodeId file_{};
-};
-
-constexpr codec::Params kNarrow{codec::Kind::mds, 3, 2, 2};
-constexpr codec::Params kWide{codec::Kind::mds, 6, 4, 4};
 
 TEST(Recovery, AllDisksDropOutDuringACommitAndReturn) {
   Bench bench(kNarrow);
