@@ -19,6 +19,8 @@ struct Seat {
   bool current = false;        // Holds the newest catalog.
 
   bool online() const { return current && disk->sound(); }
+  // Online and not being drained, so it takes new shards.
+  bool staying() const { return online() && !member.leaving; }
   bool readable() const { return disk && disk->health() != Health::gone; }
   // Sound, and waiting to be given the catalog and an epoch.
   bool stale() const { return disk && !current && disk->sound(); }
@@ -37,6 +39,7 @@ struct View {
 
   const Seat* find(DiskNumber number) const;
   std::vector<std::shared_ptr<Disk>> online_disks() const;
+  int staying() const { return static_cast<int>(std::ranges::count_if(seats, &Seat::staying)); }
 };
 
 class DiskSet {

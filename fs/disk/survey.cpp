@@ -104,7 +104,7 @@ std::string objection(const Sighting& sighting, const Roster& roster, bool to_wr
   return {};
 }
 
-Roster newest_roster(const std::vector<Sighting>& sightings) {
+Roster newest_roster(const std::vector<Sighting>& sightings, bool to_write) {
   const Uuid pool = commonest_pool(sightings);
   const Roster* newest = nullptr;
   for (const Sighting& sighting : sightings) {
@@ -120,7 +120,8 @@ Roster newest_roster(const std::vector<Sighting>& sightings) {
 
   std::map<Uuid, std::string> paths;
   for (const Sighting& sighting : sightings) {
-    if (const std::string why = objection(sighting, *newest); !why.empty()) throw Error(Fault::refused, why);
+    if (const std::string why = objection(sighting, *newest, to_write); !why.empty())
+      throw Error(Fault::refused, why);
     if (!sighting.contents.identity) continue;
     const auto [other, first] = paths.emplace(sighting.contents.identity->disk, sighting.path());
     if (!first) {

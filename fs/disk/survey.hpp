@@ -38,7 +38,7 @@ Sighting lock_and_look_again(const std::shared_ptr<Disk>& disk);
 
 // The newest roster among the sightings. Throws when there is none, or when any disk has an objection or
 // appears twice.
-Roster newest_roster(const std::vector<Sighting>& sightings);
+Roster newest_roster(const std::vector<Sighting>& sightings, bool to_write = false);
 
 // Why this labelled disk must not be used with that roster: another pool, a newer format or a diverged
 // history. Empty if it may.

@@ -33,7 +33,7 @@ std::vector<DiskRoom> Ledger::rooms(const disk::View& view) const {
   std::vector<DiskRoom> rooms;
   rooms.reserve(view.seats.size());
   for (const disk::Seat& seat : view.seats) {
-    if (!seat.online() || seat.member.leaving) continue;
+    if (!seat.staying()) continue;
     const std::uint64_t device = seat.contents.location.device;
     const disk::Capacity capacity = seat.disk->capacity();
     const std::uint64_t margin = 2 * disk::standing_reserve(capacity.total) + for_catalog;

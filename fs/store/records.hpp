@@ -55,7 +55,6 @@ struct Segment {
   std::uint64_t staged = 0;   // Stripes written here that wait for a commit.
   std::uint64_t changes = 0;  // Rises whenever a stripe leaves.
   NodeSet healed = 0;         // They had bad sequences earlier in this run.
-  bool untrimmable = false;   // Its records could not be read.
 
   NodeSet all_nodes() const { return static_cast<NodeSet>((std::uint64_t{1} << disks.size()) - 1); }
   bool settled() const { return !open && staged == 0; }
@@ -75,5 +74,7 @@ std::string encode_placement(const Placement& placement);
 Placement decode_placement(std::string_view record);
 std::string encode_segment(const Segment& segment);
 Segment decode_segment(SegmentId id, std::string_view record);
+// The references to a stripe. One needs no record.
+std::uint64_t decode_shares(const std::optional<std::string>& record);
 
 }  // namespace sxrfs::store

@@ -12,11 +12,6 @@ constexpr std::size_t kMostStaged = 32768;
 
 }  // namespace
 
-std::uint64_t share_count(catalog::Catalog& catalog, StripeId id) {
-  const auto record = catalog.get(catalog::key(catalog::Table::shares, id));
-  return record ? WireReader(*record, "share count").number() : 1;
-}
-
 Store::Store(disk::DiskSet& disks, catalog::Catalog& catalog, std::uint64_t cache_bytes)
     : disks_(disks),
       catalog_(catalog),
@@ -41,8 +36,7 @@ std::string Store::read_only_reason() const {
   if (std::string broken = catalog_.breakage(); !broken.empty()) return broken + ". Unmount and mount again";
   if (disks_.superseded()) return "a disk that came late holds a newer state. Unmount and mount again";
   const auto view = disks_.view();
-  const auto usable = std::ranges::count_if(
-      view->seats, [](const disk::Seat& seat) { return seat.online() && !seat.member.leaving; });
+  const int usable = view->staying();
   if (std::string lack = disks_.lacks_majority(false); !lack.empty()) {
     return lack +
            ". Bring the others back, or put blank directories in their place and run `sxrfs repair`, or "
@@ -65,9 +59,13 @@ bool Store::blames_records(const Error& error) const {
   return (error.fault() == Fault::io || error.fault() == Fault::malformed) && read_only_reason().empty();
 }
 
-Reservation Store::reserve(std::uint64_t bytes) {
+Reservation Store::reserve(std::uint64_t bytes, const std::function<void()>& free_more) {
   ledger_.measure_if_tight();
   if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+  if (free_more) {
+    free_more();
+    return reserve(bytes);
+  }
   writer_.close_segment();
   commit();
   reclaim({});
@@ -85,18 +83,25 @@ bool Store::reclaim(const catalog::Pace& pace) {
   });
   bool any = false;
   for (const SegmentId id : due) {
+    // A writer that is short of space must wait for a trim under way, and not pass it by.
+    std::unique_lock lock(reclaim_mutex_);
+    if (untrimmable_.contains(id)) continue;
     try {
-      // A writer that is short of space must wait for a trim under way, and not pass it by.
-      const std::lock_guard lock(reclaim_mutex_);
       any = trim(*this, id) || any;
     } catch (const Error& error) {
       if (!blames_records(error)) throw;
       log_warning(error.what());
-      segments_.update(id, [](Segment& segment) { segment.untrimmable = true; });
+      untrimmable_.insert(id);
     }
+    lock.unlock();
     if (pace) pace(0);
   }
   return any;
+}
+
+void Store::retry_trims() {
+  const std::lock_guard lock(reclaim_mutex_);
+  untrimmable_.clear();
 }
 
 StripeId Store::put(Transaction& change, Buffer bytes, std::uint64_t owner) {
@@ -109,8 +114,8 @@ void Store::count_shares(Transaction& change) {
   std::map<StripeId, std::int64_t> gains;
   for (const auto& [id, gain] : change.shares) gains[id] += gain;
   for (const auto& [id, gain] : gains) {
-    const auto before = static_cast<std::int64_t>(share_count(catalog_, id));
     const std::string key = catalog::key(catalog::Table::shares, id);
+    const auto before = static_cast<std::int64_t>(decode_shares(catalog_.get(key)));
     if (before + gain > 1) {
       change.batch.put(key, WireWriter().number(before + gain).take());
     } else if (before > 1) {

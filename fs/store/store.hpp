@@ -34,8 +34,9 @@ class Store {
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
 
-  // Sets space aside, first freeing what is due to be freed if it has to. Throws Fault::no_space.
-  Reservation reserve(std::uint64_t bytes);
+  // Sets space aside. If it has to, it first calls `free_more` and then frees what is due to be freed. Throws
+  // Fault::no_space.
+  Reservation reserve(std::uint64_t bytes, const std::function<void()>& free_more = {});
   StripeId put(Transaction& change, Buffer bytes, std::uint64_t owner);
   // Does no coding, and no I/O but for shared stripes' counts. Call writer().pump() afterwards.
   void apply(Transaction&& change);
@@ -56,6 +57,8 @@ class Store {
   std::vector<Resident> durable_residents(const Segment& segment);
   // Gives back the space of committed deletions. False if there was none.
   bool reclaim(const catalog::Pace& pace);
+  // Until this, reclaim() passes over the segments whose records it could not read.
+  void retry_trims();
 
   Tally tally() const;
   disk::DiskSet& disks() { return disks_; }
@@ -91,7 +94,8 @@ class Store {
   Reader reader_;
   std::atomic<bool> writing_{false};
   std::mutex shares_mutex_;
-  std::mutex reclaim_mutex_;
+  std::mutex reclaim_mutex_;  // Guards untrimmable_.
+  std::set<SegmentId> untrimmable_;
 
   mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next five.
   Generation generation_ = 1;
@@ -104,8 +108,5 @@ class Store {
   std::optional<Cut> cut_;
   Generation durable_ = 0;
 };
-
-// References to a stripe. One needs no record.
-std::uint64_t share_count(catalog::Catalog& catalog, StripeId id);
 
 }  // namespace sxrfs::store

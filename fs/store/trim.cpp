@@ -36,7 +36,7 @@ void keep_only(disk::Files& files, const std::string& name, const std::vector<Ex
 }  // namespace
 
 bool needs_trim(const Segment& segment, const disk::View& view) {
-  return segment.settled() && !segment.untrimmable &&
+  return segment.settled() &&
          (segment.stripes == 0 ||
           (segment.untrimmed != 0 && (segment.untrimmed & online_nodes(segment, view)) != 0));
 }

@@ -154,8 +154,7 @@ class Auditor {
 
   void compare_totals() {
     for (const auto& [id, count] : shares_) {
-      const auto record = records_.get(key(Table::shares, id));
-      const std::uint64_t counted = record ? WireReader(*record, "share count").number() : 1;
+      const std::uint64_t counted = store::decode_shares(records_.get(key(Table::shares, id)));
       expect(counted == count, "stripe {} counts {} references but has {}", plain(id), counted, count);
       expected_[Table::shares] += count > 1 ? 1 : 0;
     }

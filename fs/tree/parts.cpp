@@ -73,12 +73,11 @@ void Parts::prepare() {
 
 store::Reservation Parts::prepare(std::uint64_t bytes) {
   prepare();
-  store.ledger().measure_if_tight();
-  if (auto reservation = store.ledger().try_reserve(bytes)) return std::move(*reservation);
-  // Files that are being deleted may free enough.
-  purges.wait();
-  fold_recent(*this);
-  return store.reserve(bytes);
+  return store.reserve(bytes, [this] {
+    // Files that are being deleted may free enough.
+    purges.wait();
+    fold_recent(*this);
+  });
 }
 
 void Parts::make_room() {

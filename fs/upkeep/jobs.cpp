@@ -83,6 +83,7 @@ bool Jobs::sweep(Machinery& pool) {
       if (seat.online()) store::sweep(pool.store, seat);
     }
     retry_damaged(pool);
+    pool.store.retry_trims();
     for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
       if (file->lost) file->suspect = true;
     }

@@ -54,12 +54,6 @@ void require_room_for_one_more(const config::Config& config) {
     throw Error(Fault::refused, fmt::format("a pool has at most {} disks", config::kMaxDisks));
 }
 
-int staying_online(const disk::View& view, DiskNumber without = {}) {
-  return static_cast<int>(std::ranges::count_if(view.seats, [&](const Seat& seat) {
-    return seat.online() && !seat.member.leaving && seat.member.number != without;
-  }));
-}
-
 // Whether `bytes` of shards fit on the disks that stay, were they laid out afresh over `nodes` nodes.
 bool would_fit(Machinery& pool, std::uint64_t bytes, int nodes, DiskNumber without = {}) {
   auto rooms = pool.store.ledger().rooms(*pool.disks->view());
@@ -109,7 +103,7 @@ void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>&
   require_enough_disks(pool);
   const auto view = pool.disks->view();
   disk::DiskSet::Change change{stale_seats(*view), {}, asked_by_user};
-  const bool others_can_help = staying_online(*view) > view->roster.code.n;
+  const bool others_can_help = view->staying() > view->roster.code.n;
   for (const auto& [old, seat] : pairs) {
     const std::uint64_t needed = pool.store.segments().stored_on(old);
     if (seat.disk->capacity().free < needed && !others_can_help) {
@@ -244,7 +238,7 @@ void remove_disk(Machinery& pool, const std::string& old_disk) {
   if (old.member.leaving) return;
   const auto view = pool.disks->view();
   const codec::Params code = view->roster.code;
-  if (const int left = staying_online(*view, old.member.number); left < code.n) {
+  if (const int left = view->staying() - (old.staying() ? 1 : 0); left < code.n) {
     throw Error(
         Fault::refused,
         fmt::format("without {} there would be {} disks online, and {} needs {}. Use `sxrfs replace`, "
@@ -271,7 +265,7 @@ void change_code(Machinery& pool, config::CodeChoice choice) {
   if (!choice.kind) choice.kind = roster.code.kind;
   const codec::Params code = config::resolve(
       choice, static_cast<int>(std::ranges::count(roster.members, false, &disk::Member::leaving)));
-  if (const int online = staying_online(*view); online < code.n) {
+  if (const int online = view->staying(); online < code.n) {
     throw Error(Fault::refused,
                 fmt::format("{} needs {} disks online, and there are {}. Run `sxrfs repair` first",
                             codec::to_string(code), code.n, online));

@@ -124,11 +124,7 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   options.read_only = options.read_only || options.inspect;
   auto sightings = find_and_lock(config, options);
   std::erase_if(sightings, [&](const disk::Sighting& found) { return failed.contains(found.path()); });
-  const disk::Roster roster = disk::newest_roster(sightings);
-  for (const disk::Sighting& found : sightings) {
-    if (const std::string why = disk::objection(found, roster, !options.read_only); !why.empty())
-      throw Error(Fault::refused, why);
-  }
+  const disk::Roster roster = disk::newest_roster(sightings, !options.read_only);
   const bool code_is_old = check_against_labels(config, roster);
   auto pool =
       std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));

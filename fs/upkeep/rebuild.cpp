@@ -1,6 +1,5 @@
 #include "fs/upkeep/rebuild.hpp"
 
-#include "fs/store/mend.hpp"
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
@@ -66,15 +65,9 @@ std::optional<Segment> most_urgent(Machinery& pool, const char* job,
 }
 
 void mend_and_count(Machinery& pool, const Segment& segment, const store::Targets& targets, bool is_repair) {
-  store::MendReport report;
-  try {
-    if (!store::mend(pool.store, segment.id, targets, report, pool.jobs.pace()) && pool.options.threads) {
-      pool.jobs.rest(std::chrono::milliseconds(10));
-    }
-  } catch (const Error& error) {
-    if (!pool.store.blames_records(error)) throw;
-    pool.jobs.give_up_on(segment.id, error.what());
-  }
+  const Attempt attempt = try_to_mend(pool, segment, targets);
+  const store::MendReport& report = attempt.report;
+  if (attempt.bad_records) pool.jobs.give_up_on(segment.id, attempt.bad_records->what());
   if (report.held_back) {
     // The stripes that can be read get their redundancy back in other segments.
     pool.jobs.give_up_on(segment.id,
@@ -124,6 +117,18 @@ NodeSet repairable_nodes(const Segment& segment, const disk::View& view) {
       nodes |= node_bit(node);
   }
   return nodes;
+}
+
+Attempt try_to_mend(Machinery& pool, const Segment& segment, const store::Targets& targets) {
+  Attempt attempt;
+  try {
+    attempt.again = !store::mend(pool.store, segment.id, targets, attempt.report, pool.jobs.pace());
+  } catch (const Error& error) {
+    if (!pool.store.blames_records(error)) throw;
+    attempt.bad_records = error;
+  }
+  if (attempt.again && pool.options.threads) pool.jobs.rest(std::chrono::milliseconds(10));
+  return attempt;
 }
 
 bool settle(Machinery& pool, const Segment& segment) {

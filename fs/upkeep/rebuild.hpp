@@ -1,6 +1,7 @@
 // The jobs that put a segment's shards on the right disks. Each is false when it had nothing to do.
 #pragma once
 
+#include "fs/store/mend.hpp"
 #include "fs/upkeep/machinery.hpp"
 
 namespace sxrfs::upkeep {
@@ -13,6 +14,13 @@ bool repair_step(Machinery& pool);
 bool drain_step(Machinery& pool);
 // Evens out free space after a disk was added.
 bool balance_step(Machinery& pool);
+
+struct Attempt {
+  store::MendReport report;
+  bool again = false;                // The segment was in use, or a target dropped out.
+  std::optional<Error> bad_records;  // They stop this segment, and must not stop the others.
+};
+Attempt try_to_mend(Machinery& pool, const store::Segment& segment, const store::Targets& targets);
 
 // Has the repair look again at every stripe that is recorded as lost.
 void retry_damaged(Machinery& pool);

@@ -17,7 +17,7 @@ std::uint64_t room_to_move(Machinery& pool, std::uint64_t wanted) {
   }
   const auto view = pool.disks->view();
   const auto in_margin = std::ranges::count_if(view->seats, [](const disk::Seat& seat) {
-    return seat.online() && !seat.member.leaving &&
+    return seat.staying() &&
            2 * seat.disk->capacity().free > 3 * disk::standing_reserve(seat.disk->capacity().total);
   });
   if (in_margin < view->roster.code.n)
@@ -63,7 +63,7 @@ std::size_t move_stripes(Machinery& pool, const store::Segment& segment) {
 
 bool has_all_nodes(Machinery& pool) {
   const auto view = pool.disks->view();
-  return std::ssize(pool.store.ledger().rooms(*view)) >= view->roster.code.n;
+  return view->staying() >= view->roster.code.n;
 }
 
 void rewrite(Machinery& pool, const store::Segment& segment) {

@@ -1,6 +1,5 @@
 #include "fs/upkeep/scrub.hpp"
 
-#include "fs/store/mend.hpp"
 #include "fs/tree/audit.hpp"
 #include "fs/upkeep/rebuild.hpp"
 
@@ -43,23 +42,14 @@ void scrub_segment(Machinery& pool, const store::Segment& segment) {
     // A node that is still marked as missed here is one for which the repair found no room.
     if (store::has_node(online & ~segment.missed, node)) targets[node] = segment.disk(node);
   }
-  store::MendReport report;
-  bool done = true;
-  std::string unchecked;
-  try {
-    done = store::mend(pool.store, segment.id, targets, report, pool.jobs.pace());
-  } catch (const Error& error) {
-    // Bad records of one segment must not keep the rest from being checked.
-    if (!pool.store.blames_records(error)) throw;
-    unchecked = finding(error);
-  }
-  if (!done && pool.options.threads) pool.jobs.rest(std::chrono::milliseconds(10));
+  const Attempt attempt = try_to_mend(pool, segment, targets);
   pool.jobs.change_record([&](JobRecord& record) {
-    record.this_scrub.bytes_checked += report.bytes_checked;
-    record.this_scrub.healed += report.shards_written;
+    record.this_scrub.bytes_checked += attempt.report.bytes_checked;
+    record.this_scrub.healed += attempt.report.shards_written;
     auto& findings = record.this_scrub.inconsistencies;
-    if (!unchecked.empty() && findings.size() < tree::kMostFindings) findings.push_back(unchecked);
-    if (done) record.scrub_next = store::SegmentId{static_cast<std::uint64_t>(segment.id) + 1};
+    if (attempt.bad_records && findings.size() < tree::kMostFindings)
+      findings.push_back(finding(*attempt.bad_records));
+    if (!attempt.again) record.scrub_next = store::SegmentId{static_cast<std::uint64_t>(segment.id) + 1};
   });
 }
 
