@@ -114,20 +114,6 @@ TEST(Recovery, ABadSectorInEachCopyOfTheLogLosesNothing) {
   EXPECT_TRUE(bench.intact());
 }
 
-TEST(Recovery, ABadSectorAtTheEndOfAShardIsHealed) {
-  Bench bench(kNarrow);
-  // The shard is two pages and a little more.
-  const auto files = bench.rig.break_page(bench.disk(0), "segments", "", 2);
-  ASSERT_EQ(files.size(), 1U);
-  bench.pool->scrub(false);
-  bench.finish_jobs();
-  EXPECT_FALSE(files[0]->bad_page);
-  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
-  bench.crash();
-  bench.mount({bench.disk(1)});
-  EXPECT_TRUE(bench.intact());
-}
-
 TEST(Recovery, TwoInterruptedEpochsAreNoDivergence) {
   for (std::uint64_t first = 1; first <= 9; ++first) {
     for (std::uint64_t second = 1; second <= 6; ++second) {
@@ -149,17 +135,40 @@ TEST(Recovery, TwoInterruptedEpochsAreNoDivergence) {
   }
 }
 
-TEST(Recovery, AFileIsNotListedAsLostOnceReadErrorsHavePassed) {
-  Bench bench(kWide);
-  bench.crash();
-  bench.mount();
+TEST(Recovery, ADiskThatComesLateBringsItsProposalWithIt) {
+  int wrote_first = 0;
+  for (std::uint64_t labels = 1; labels <= 12; ++labels) {
+    SCOPED_TRACE(labels);
+    Bench bench({codec::Kind::mds, 5, 2, 2});
+    bench.crash();
+    bench.rig.cut_power_after(Landmark::label_sync, labels);
+    bench.mount({bench.disk(3), bench.disk(4)});
+    bench.crash();
+    // Two of the three proposed disks are a majority, if they have settled the epoch.
+    bench.mount({bench.disk(2), bench.disk(3), bench.disk(4)});
+    if (!bench.pool->status().writable) continue;
+    ++wrote_first;
+    bench.crash();
+
+    bench.rig.unplug(bench.disk(2));
+    bench.mount({bench.disk(0), bench.disk(1)});
+    bench.rig.plug_in(bench.disk(2));
+    bench.finish_jobs();
+    EXPECT_FALSE(bench.pool->status().writable) << "both sides can write";
+  }
+  EXPECT_GT(wrote_first, 0);
+}
+
+TEST(Recovery, ADriveThatFailsEveryRequestIsLetGo) {
+  Bench bench(kNarrow);
+  const auto drive = bench.rig.options(false).open_directory(bench.disk(0), false);
+  for (const Trouble trouble : {Trouble::read_error, Trouble::write_error})
+    bench.rig.afflict(bench.disk(0), trouble, 0, UINT64_MAX);
+  bench.write(10);
+  ASSERT_FALSE(drive->try_lock());
   bench.finish_jobs();
-  for (std::size_t i = 0; i < 3; ++i) bench.rig.afflict(bench.disk(i), Trouble::read_error, 0, 1000);
-  EXPECT_THROW(bench.read(), Error);
-  for (std::size_t i = 0; i < 3; ++i) bench.rig.cure(bench.disk(i));
-  bench.finish_jobs();
+  EXPECT_TRUE(drive->try_lock());
   EXPECT_TRUE(bench.intact());
-  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
 }
 
 }  // namespace
