@@ -86,16 +86,21 @@ TEST(Healing, ABadSectorThatHoldsADeletedStripeIsHealed) {
 
 TEST(Healing, RepairComesToAnEndBesideALostStripe) {
   Bench bench(kWide);
-  bench.add_file("other");
+  const tree::InodeId other = bench.add_file("other");
   bench.end_segment();
   bench.finish_jobs();
   for (std::size_t i = 0; i < 3; ++i)
     ASSERT_EQ(bench.rig.break_page(bench.disk(i), "segments", "", 0).size(), 1U);
-  bench.rig.swap_drive(bench.disk(5));
-  bench.pool->repair();
+  // Only one of the three is known to be bad, so mending it finds fault with the others, and they with it.
+  const store::Segment segment = segment_of(bench, other);
+  const auto view = bench.pool->machinery().disks->view();
+  for (int node = 0; node < kWide.n; ++node) {
+    if (view->find(segment.disk(node))->path() != bench.disk(0)) continue;
+    bench.pool->machinery().store.segments().update(
+        segment.id, [&](store::Segment& record) { record.suspect = store::node_bit(node); });
+  }
   bench.finish_jobs();
   EXPECT_THROW(bench.read(), Error);
-  bench.finish_jobs();
   const upkeep::Status status = bench.pool->status();
   ASSERT_EQ(status.damaged.size(), 1U);
   EXPECT_EQ(status.damaged[0].path, "/file");
