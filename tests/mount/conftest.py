@@ -16,6 +16,8 @@ DEFAULT_TIME_LIMIT = 120
 
 
 def pytest_configure(config):
+    # Some tests act as other users, who must be able to reach the mounts.
+    os.umask(0o022)
     config.addinivalue_line("markers", "time_limit(seconds): how long the test may take")
     config.addinivalue_line("markers", "heavy: too large to repeat under the sanitizers")
     config.addinivalue_line("markers", "long: full scale, run only by tests/run.sh --long")
@@ -84,7 +86,8 @@ def make_drive(scratch, cleanup):
         else:
             if not shutil.which(f"mkfs.{kind}"):
                 cannot_run(f"mkfs.{kind} is not installed")
-            image = scratch / f"image{next(numbers)}"
+            # In memory, since a sync on a busy disk can take longer than the timeouts that tests set.
+            image = make(2 * mebibytes) / "image"
             with open(image, "wb") as file:
                 file.truncate(mebibytes << 20)
             subprocess.run([f"mkfs.{kind}", "-q", image], check=True, capture_output=True)
