@@ -123,7 +123,7 @@ def memory_pool(make_pool, make_drive, code="msr 6 3 4", mebibytes=2048, **setti
 
 
 def mount_settled(pool):
-    """A first mount sets space aside in the background. A scrub waits for that, so that measuring may start."""
+    """A mount begins by tidying its disks in the background. A scrub waits for that, and leaves them at rest."""
     pool.mount()
     pool.run("scrub")
     return pool.mnt

@@ -15,6 +15,8 @@ from harness import KIB, MAIN_CODES, MIB, noise, wait_until
 
 PAGE, STRIPE = 4 * KIB, 256 * KIB
 ALL_CODES = [*MAIN_CODES, "rbt 6 4 5"]
+# Seconds for a command that must not wait: ample on a slow machine, and far less than the wait would be.
+PROMPTLY = 15
 
 
 def write_synced(path, content, offset=None):
@@ -191,9 +193,10 @@ def frozen(drive):
 
 @contextlib.contextmanager
 def stopped(pool):
-    """Halts the daemon, so every request to a disk that lies inside its mount hangs."""
+    """Halts the daemon, so its files stand still, and every request to a disk inside its mount hangs."""
     pool.daemon.send_signal(signal.SIGSTOP)
     try:
+        os.waitid(os.P_PID, pool.daemon.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
         yield
     finally:
         pool.daemon.send_signal(signal.SIGCONT)

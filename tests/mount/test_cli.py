@@ -15,6 +15,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from everyday import memory_pool, mount_settled
 from harness import KIB, MIB, ROOT, SXRFS, is_mounted, noise, sxrfs, wait_until
 from mishaps import assert_holds, sample_files, swap_for_blank, write_files
 
@@ -208,9 +209,9 @@ def test_sigterm_keeps_what_open_files_hold_and_systemd_is_told(make_pool, scrat
     assert (pool.mount() / "mapped").read_bytes()[:4] == b"kept"
 
 
-def test_unmount_reports_changes_that_could_not_be_saved(make_pool):
-    pool = make_pool("mds 3 2", commit_interval="1h")
-    (pool.mount() / "file").write_bytes(noise(100 * KIB))
+def test_unmount_reports_changes_that_could_not_be_saved(make_pool, make_drive):
+    pool = memory_pool(make_pool, make_drive, "mds 3 2", commit_interval="1h")
+    (mount_settled(pool) / "file").write_bytes(noise(100 * KIB))
     pool.destroy(0, 1, 2)
     assert sxrfs("unmount", pool.mnt, expect=1).stderr
     code, pool.daemon = pool.daemon.wait(30), None

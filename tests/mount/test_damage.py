@@ -8,8 +8,8 @@ import shutil
 import pytest
 from harness import MIB, noise, wait_until
 from mishaps import (ALL_CODES, PAGE, STRIPE, assert_holds, assert_redundant, disk_status, flip,
-                     largest_segment, rot, sample_files, scrub, segments, wait_for_disk, without, write_files,
-                     write_synced)
+                     largest_segment, rot, sample_files, scrub, segments, stopped, wait_for_disk, without,
+                     write_files, write_synced)
 
 pytest_plugins = ["stocked_pools"]
 
@@ -36,7 +36,8 @@ def pool_with_a_past(stocked, code):
     pool, files = stocked(code, mebibytes=2)
     mnt = pool.mount()
     write_synced(mnt / "early", noise(STRIPE * 2, 1))
-    old = {path: path.read_bytes() for path in backing_files(*pool.disks)}
+    with stopped(pool):
+        old = {path: path.read_bytes() for path in backing_files(*pool.disks)}
     files |= write_files(mnt, {"early": noise(STRIPE * 2, 2), **sample_files(2, seed=50)})
     pool.unmount()
     return pool, files, old
@@ -79,8 +80,9 @@ def test_files_harmed_under_a_running_mount(stocked, harm):
     pool, files = stocked()
     mnt = pool.mount()
     files |= write_files(mnt, {"before": noise(MIB, 1)})
-    for path in backing_files(*pool.disks[:2]):
-        HARMS[harm](path, {})
+    with stopped(pool):
+        for path in backing_files(*pool.disks[:2]):
+            HARMS[harm](path, {})
     assert_holds(mnt, files)
     files |= write_files(mnt, {"after": noise(MIB, 2)})
     scrub(pool)
@@ -118,7 +120,8 @@ def test_a_read_heals_the_catalog_and_counts_it(stocked):
         flip(path, 100)
     assert_holds(pool.mount(), files)
     wait_until(lambda: all(path.read_bytes() == sound[path] for path in tables if path.exists()), "healing")
-    assert errors(pool)[0] == 0 and all(errors(pool)[1:])
+    wait_until(lambda: all(errors(pool)[1:]), "the errors to be counted")
+    assert errors(pool)[0] == 0
 
 
 @pytest.mark.parametrize("labels", [["label.0"], ["label.1"], ["label.0", "label.1"]], ids="+".join)

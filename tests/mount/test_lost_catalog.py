@@ -1,6 +1,7 @@
 """Part of the catalog is lost on every disk. That costs the files that it describes, and is never hidden."""
 
 import pytest
+from everyday import memory_pool
 from harness import noise, sxrfs
 from mishaps import PAGE, flip, write_files
 
@@ -8,10 +9,10 @@ FILES = {f"file{number}": noise(1500, number) for number in range(600)}
 
 
 @pytest.fixture
-def lose_frame(make_pool):
+def lose_frame(make_pool, make_drive):
     """A mirror whose largest table, mostly the bytes of tiny files, has one bad frame on both disks."""
     def lose(share):
-        pool = make_pool("mds 2 1")
+        pool = memory_pool(make_pool, make_drive, "mds 2 1")
         write_files(pool.mount(), FILES)
         pool.unmount()
         for disk in pool.disks:
