@@ -7,8 +7,9 @@ import threading
 import time
 
 import pytest
+from everyday import mount_settled
 from harness import MIB, is_mounted, noise, wait_until
-from mishaps import (STRIPE, Load, assert_holds, assert_redundant, bring_back, configure, disk_status,
+from mishaps import (PROMPTLY, STRIPE, Load, assert_holds, assert_redundant, bring_back, configure, disk_status,
                      fingerprint, frozen, scrub, shard_bytes, shut_down, stopped, take_away, transferred,
                      wait_for_disk, without, write_files, write_synced)
 
@@ -249,6 +250,7 @@ def test_synced_appends_outlast_an_outage_of_most_disks(stocked, ending):
     else:
         bring_back(*pool.disks[:4])
     pool.wait_for("healthy")
+    wait_until(lambda: pool.status()["writable"], "the interrupted commit to finish")
     files |= write_files(mnt, {"afterwards": noise(MIB)})
     files["log"] = (pool.remount() / "log").read_bytes()
     assert files["log"].startswith(synced) and (synced + record).startswith(files["log"])
@@ -304,9 +306,9 @@ def test_reads_and_status_go_around_a_hung_disk(host, stocked, make_disks):
     host.remount()
     mnt = pool.mount()
     with stopped(host):
-        assert pool.run("status", timeout=2, expect=(0, 3)).stdout
+        assert pool.run("status", timeout=PROMPTLY, expect=(0, 3)).stdout
         assert_holds(mnt, files)
-        assert pool.run("status", timeout=2, expect=(0, 3)).stdout
+        assert pool.run("status", timeout=PROMPTLY, expect=(0, 3)).stdout
     pool.wait_for("healthy")
     assert scrub(pool) == 0
 
@@ -318,7 +320,7 @@ def test_writes_go_on_once_a_hung_disk_is_timed_out(host, stocked, make_disks, m
     with Load(pool.mount(), files) as load:
         with frozen(drive) if hang == "writes" else stopped(host):
             for _ in range(3):
-                assert pool.run("status", timeout=2, expect=(0, 3)).stdout
+                assert pool.run("status", timeout=PROMPTLY, expect=(0, 3)).stdout
             load.go_on(3)
             hung = disk_status(pool, drive / "disk")
             assert hung["state"] == "failed" and "not answered" in hung["reason"]
@@ -347,7 +349,7 @@ def test_a_hung_disk_can_be_replaced(host, stocked, make_disks):
     pool.mount()
     with stopped(host):
         wait_for_disk(pool, host.mnt / "disk", "failed", "missing")
-        pool.run("replace", host.mnt / "disk", new, timeout=20)
+        pool.run("replace", host.mnt / "disk", new)
     assert_redundant(pool, files)
 
 
@@ -356,7 +358,7 @@ def test_a_read_only_disk_still_serves_reads(stocked, make_disks, make_drive, wh
     drive = make_drive(64, "ext4")
     pool, files = stocked("mds 4 2", [drive / "disk", *make_disks(3)])
     if when == "while mounted":
-        pool.mount()
+        mount_settled(pool)
         # What ext4 does to itself after an error. A plain remount is refused while files are open.
         subprocess.run(["mount", "-o", "remount,abort", drive], check=True)
     else:

@@ -1,5 +1,6 @@
 """kill -9 of a busy daemon loses nothing that was synced."""
 
+import contextlib
 import itertools
 import os
 import random
@@ -143,12 +144,14 @@ def test_kill_under_load(make_pool, make_disks, code, rounds):
     print("seed:", seed)
     chance, pool = random.Random(seed), make_pool(code, make_disks(6))
     writers, mnt, steps = start_writers(pool), pool.mnt, 0
-    for _ in range(rounds):
+    # A slow machine needs more kills to get as much written.
+    for kills in itertools.count():
+        if kills >= rounds and steps > 2 * rounds:
+            break
         steps += kill_under_load(pool, writers, chance)
         pool.mount()
         for writer in writers:
             writer.check(mnt)
-    assert steps > 2 * rounds
     assert scrub(pool) == 0
     assert not any(disk["errors"] for disk in pool.status()["disks"])
     assert_redundant(pool, {path.name: path.read_bytes() for path in mnt.iterdir()})
@@ -209,7 +212,8 @@ def test_an_unsynced_write_is_committed_by_itself(make_pool):
     (root / "unsynced").write_bytes(b"a recognisable run of bytes")
 
     def logged(disk):
-        return any(b"a recognisable run" in log.read_bytes() for log in (disk / "catalog").glob("*.log@*"))
+        with contextlib.suppress(FileNotFoundError):  # The mount deletes the previous log meanwhile.
+            return any(b"a recognisable run" in log.read_bytes() for log in (disk / "catalog").glob("*.log@*"))
 
     wait_until(lambda: all(map(logged, pool.disks)), "a commit")
     pool.kill()

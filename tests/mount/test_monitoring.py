@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from harness import MIB, noise, wait_until
-from mishaps import bring_back, configure, flip, rot, segments, take_away, wait_for_disk, write_synced
+from mishaps import PROMPTLY, bring_back, configure, flip, rot, segments, take_away, wait_for_disk, write_synced
 
 pytest_plugins = ["stocked_pools"]
 
@@ -31,7 +31,7 @@ def events(pool):
 
 
 def wait_for_events(pool, *kinds):
-    wait_until(lambda: len(events(pool)) >= len(kinds), f"the events {kinds}", 10)
+    wait_until(lambda: len(events(pool)) >= len(kinds), f"the events {kinds}")
     assert tuple(event[0] for event in events(pool)) == kinds
 
 
@@ -89,7 +89,7 @@ def test_an_event_command_that_fails_or_dawdles_holds_nothing_up(stocked):
     take_away(pool.disks[0])
     write_synced(pool.mount() / "file", noise(MIB))
     wait_until((pool.home / "began").exists, "the event command")
-    pool.run("status", expect=3, timeout=2)
+    pool.run("status", expect=3, timeout=PROMPTLY)
     (pool.home / "go").touch()
     wait_until(lambda: "event" in pool.log.read_text(), "the failure to be logged")
 
@@ -171,7 +171,7 @@ def test_an_idle_mount_that_is_polled_does_no_disk_io(stocked, make_drive):
         reads, _, _, _, _, _, sectors_written, *_ = Path(device).read_text().split()
         return reads, sectors_written
 
-    def polled_for(seconds):
+    def quiet_while_polled(seconds):
         before, deadline = requests(), time.monotonic() + seconds
         while time.monotonic() < deadline:
             for pool in pools:
@@ -179,10 +179,13 @@ def test_an_idle_mount_that_is_polled_does_no_disk_io(stocked, make_drive):
                 pool.run("status", "--prometheus", expect=(0, 3))
                 os.statvfs(pool.mnt)
             time.sleep(0.2)
-        return requests() == before
+            if requests() != before:
+                return False
+        return True
 
-    polled_for(4)
+    # The pool does the last of its tidying once it has been left alone for 2 s.
+    wait_until(lambda: quiet_while_polled(3), "the pools to come to rest")
     for path in drive.glob("*/*/*"):
         with open(path, "rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    assert polled_for(6)
+    assert quiet_while_polled(6)

@@ -10,8 +10,7 @@ from everyday import (EXCHANGE, KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE, copy_range, f
 from harness import MIB, noise
 from like_ext4 import like_ext4
 
-# Longer than a tick of the coarse clock from which ext4 takes its times.
-TICK = 0.03
+CLOCK_REALTIME_COARSE = 5
 DAY = 86400
 
 
@@ -97,12 +96,19 @@ def times(descriptor):
     return {"atime": info.st_atime_ns, "mtime": info.st_mtime_ns, "ctime": info.st_ctime_ns}
 
 
+def wait_for_a_later_time():
+    """ext4 takes its times from the coarse clock, which lags by a tick or more."""
+    now = time.time_ns()
+    while time.clock_gettime_ns(CLOCK_REALTIME_COARSE) <= now:
+        time.sleep(0.002)
+
+
 def moved_by(action, *paths):
     """Which times of each path the action advances."""
     held = [os.open(path, os.O_PATH | os.O_NOFOLLOW) for path in paths]
     try:
         before = [times(descriptor) for descriptor in held]
-        time.sleep(TICK)
+        wait_for_a_later_time()
         action()
         return [[kind for kind, now in times(descriptor).items() if now > old[kind]]
                 for descriptor, old in zip(held, before)]

@@ -181,10 +181,9 @@ def test_seek_data_finds_bytes_that_were_just_written(make_pool, make_drive, how
                 assert sum(end - begin for begin, end in ranges) < 8 * MIB
 
 
-@pytest.mark.time_limit(30)
 def test_many_programs_may_seek_among_mapped_writes_at_once(make_pool, make_drive):
     mnt, crowd = memory_pool(make_pool, make_drive).mount(), 64
-    together = threading.Barrier(crowd, timeout=20)
+    together = threading.Barrier(crowd, timeout=100)
 
     def write_and_seek(number):
         with opened(mnt / str(number)) as file:

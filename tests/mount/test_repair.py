@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 from harness import MIB, SXRFS, is_mounted, noise, sxrfs, wait_until
-from mishaps import (STRIPE, Load, assert_holds, assert_redundant, bring_back, configure, disk_status, flip,
+from mishaps import (PROMPTLY, STRIPE, Load, assert_holds, assert_redundant, bring_back, configure, disk_status, flip,
                      largest_segment, scrub, shard_bytes, stopped, swap_for_blank, take_away, transferred,
                      wait_for_disk, wait_for_jobs, write_files)
 
@@ -205,8 +205,8 @@ def test_a_job_holds_up_neither_files_nor_an_unmount(stocked, job):
         pool.run(job, "--no-wait")
         load.go_on()
     assert pool.status()["progress"]["job"] == job
-    sxrfs("unmount", pool.mnt, timeout=10)
-    assert pool.daemon.wait(10) == 0
+    sxrfs("unmount", pool.mnt, timeout=PROMPTLY)
+    assert pool.daemon.wait(PROMPTLY) == 0
 
 
 def test_a_second_mount_is_refused(stocked):

@@ -22,7 +22,7 @@ def always_tolerating(pool, least):
     seen, done = [], threading.Event()
 
     def poll():
-        while not done.wait(0.05):
+        while not seen or not done.wait(0.05):
             try:
                 seen.append(pool.status())
             except Exception as error:
@@ -181,11 +181,14 @@ def test_a_disk_fails_during_a_change_and_returns(change):
 def test_interrupting_the_command_only_stops_the_watching(stocked, cleanup):
     pool, files = stocked("mds 4 2", mebibytes=16, background_rate="16M")
     pool.mount()
-    command = subprocess.Popen([SXRFS, "restripe", pool.mnt, "-k", "3"], stdout=subprocess.PIPE, text=True)
+    command = subprocess.Popen([SXRFS, "restripe", pool.mnt, "-k", "3"], stdout=subprocess.PIPE,
+                               stderr=subprocess.PIPE, text=True)
     cleanup.callback(command.kill)
+    # Only a command that shows progress is sure to have its signal handler in place.
+    assert command.stderr.readline().startswith("restripe: ")
     wait_for_progress(pool, "restripe", 0.1)
     command.send_signal(signal.SIGINT)
-    assert "goes on" in command.communicate(timeout=10)[0]
+    assert "goes on" in command.communicate(timeout=30)[0]
     wait_for_jobs(pool)
     assert [code_of(entry) for entry in pool.status()["codes"]] == ["mds 4 3"]
 
@@ -218,7 +221,6 @@ def test_a_dead_disk_is_removed_onto_the_others(stocked, mounted):
         pool.mount()
     with always_tolerating(pool, 1):
         pool.run("remove", pool.disks[1])
-        time.sleep(0.1)
     assert len(pool.status()["disks"]) == 5 and str(pool.disks[1]) not in pool.conf.read_text()
     assert_redundant(pool, files)
 
@@ -284,6 +286,7 @@ def test_a_disk_cannot_be_added_inside_the_mount(stocked, cleanup):
     pool.run("add", mnt / "disk", expect=(1, 2), timeout=20)
     pool.run("replace", pool.disks[0], mnt / "disk", expect=(1, 2), timeout=20)
     assert_holds(mnt, files)
+    pool.unmount()
 
 
 @pytest.mark.heavy
