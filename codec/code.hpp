@@ -73,6 +73,7 @@ class Workspace {
   Workspace(const Workspace&) = delete;
   Workspace& operator=(const Workspace&) = delete;
 
+  // For the library's own use.
   struct State;
   State& state() { return *state_; }
 
@@ -81,6 +82,8 @@ class Workspace {
 };
 
 // Immutable, so any number of threads may share one. A span of the wrong size throws std::invalid_argument.
+// Outputs must not overlap inputs, except that under mds and rbt a sequence that is only copied may lie where its copy
+// belongs, and is then left alone.
 class Code {
  public:
   // Throws InvalidParams.

@@ -89,13 +89,18 @@ std::optional<Kind> kind_named(std::string_view text) {
   return std::nullopt;
 }
 
-bool offered_in_pools(Kind kind) { return kind >= Kind::msr && kind <= Kind::rbt; }
+bool is_shift_xor(Kind kind) { return kind >= Kind::msr && kind <= Kind::rbt; }
 
 std::string to_string(const Params& params) {
   std::string text(name(params.kind));
   text.append(" [").append(std::to_string(params.n)).append(",").append(std::to_string(params.k));
   if (params.kind != Kind::mds || params.d != params.k) text.append(",").append(std::to_string(params.d));
   return text.append("]");
+}
+
+int max_nodes(Kind kind) {
+  const KindInfo* info = find_kind(kind);
+  return info != nullptr ? info->max_nodes : 0;
 }
 
 bool is_valid(const Params& params) { return broken_rule(params).empty(); }

@@ -38,11 +38,13 @@ class InvalidParams : public std::invalid_argument {
 std::string_view name(Kind kind);
 // Any letter case.
 std::optional<Kind> kind_named(std::string_view text);
-// Whether pools may use the code: msr, mbr, mds and rbt.
-bool offered_in_pools(Kind kind);
+// True of msr, mbr, mds and rbt.
+bool is_shift_xor(Kind kind);
 // Such as "msr [6,3,4]" or "mds [6,4]".
 std::string to_string(const Params& params);
 
+// The largest n.
+int max_nodes(Kind kind);
 bool is_valid(const Params& params);
 // Throws InvalidParams.
 void validate(const Params& params);

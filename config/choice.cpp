@@ -13,7 +13,7 @@ using codec::Kind;
 int nodes_for(const CodeChoice& choice, Kind kind, int disks) {
   if (choice.n) return *choice.n;
   if (choice.k && choice.tolerate) return *choice.k + *choice.tolerate;
-  return std::min(disks, kind == Kind::mds ? 32 : 16);
+  return std::min(disks, codec::max_nodes(kind));
 }
 
 // msr takes the largest k that fits. The others survive two failures from four disks up.
@@ -47,7 +47,7 @@ codec::Params resolve(const CodeChoice& choice, int disks) {
   // msr needs three disks and gives about half the space, so mds stands in where the user asks for more.
   if (!choice.kind && !choice.d && !codec::is_valid(params)) params = complete(choice, Kind::mds, disks);
 
-  if (!codec::offered_in_pools(params.kind)) {
+  if (!codec::is_shift_xor(params.kind)) {
     throw Error(fmt::format("pools do not offer {}; use msr, mbr, mds or rbt", codec::name(params.kind)));
   }
   if (params.n > disks) {

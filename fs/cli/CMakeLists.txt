@@ -5,7 +5,7 @@ find_package(spdlog REQUIRED)
 add_executable(sxrfs
   arguments.cpp console.cpp create.cpp daemon.cpp extract.cpp extract_destination.cpp extract_walk.cpp
   figures.cpp interrupt.cpp jobs.cpp logging.cpp main.cpp mount.cpp mount_options.cpp mount_table.cpp
-  open_pool.cpp plan.cpp progress_bar.cpp reach.cpp unmount.cpp)
+  open_pool.cpp paths.cpp plan.cpp progress_bar.cpp reach.cpp status.cpp unmount.cpp)
 target_compile_definitions(sxrfs PRIVATE SXRFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(sxrfs PRIVATE
   sxrfs_control sxrfs_fuse Boost::filesystem CLI11::CLI11 nlohmann_json::nlohmann_json spdlog::spdlog)

@@ -6,10 +6,12 @@
 #include "config/file.hpp"
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/cli/plan.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
+#include "fs/upkeep/paths.hpp"
 #include "fs/upkeep/pool.hpp"
 
 namespace sxrfs::cli {
@@ -43,7 +45,7 @@ upkeep::Created create_from_directories(const Arguments& arguments, config::Conf
             .checksum = arguments.checksum};
   config::resolve(config.code, static_cast<int>(config.disks.size()));
   for (const std::string& disk : config.disks) {
-    if (lies_in(config.path, resolved_path(disk))) {
+    if (upkeep::lies_in(config.path, resolved_path(disk))) {
       throw Error(Fault::usage,
                   fmt::format("{} would be lost with the disk {}; keep it elsewhere", config.path, disk));
     }
@@ -98,10 +100,10 @@ void suggest_more_space(const config::Config& config, const upkeep::Created& cre
     }
     if (best->usable_share <= chosen.usable_share * 1.05) continue;
     const codec::Params& code = best->code;
-    say(fmt::format("{} would give {:.0f}% more space and survive {}. To switch, now or later:",
-                    codec::to_string(code), (best->usable_share / chosen.usable_share - 1) * 100,
-                    control::count_of(best->tolerates(), "failure")));
-    say(fmt::format("  sxrfs restripe {} --code {} -n {} -k {}", control::shell_word(config.path),
+    say(fmt::format(
+        "{} would give {:.0f}% more space and survive {}. To switch, now or later:", codec::to_string(code),
+        (best->usable_share / chosen.usable_share - 1) * 100, count_of(best->tolerates(), "failure")));
+    say(fmt::format("  sxrfs restripe {} --code {} -n {} -k {}", shell_word(config.path),
                     codec::name(code.kind), code.n, code.k));
     return;
   }
@@ -115,11 +117,11 @@ Exit run_create(const Arguments& arguments) {
                                                           : create_from_directories(arguments, config);
   for (const std::string& warning : created.warnings) log_warning(warning);
   say(fmt::format("Created {}: {} on {}.", config.path, codec::to_string(created.code),
-                  control::count_of(std::ssize(config.disks), "disk")));
-  say(fmt::format("It has {} usable and survives {}.", control::human_bytes(created.usable_bytes),
-                  control::count_of(created.code.n - created.code.k, "failure")));
+                  count_of(std::ssize(config.disks), "disk")));
+  say(fmt::format("It has {} usable and survives {}.", human_bytes(created.usable_bytes),
+                  count_of(created.code.n - created.code.k, "failure")));
   suggest_more_space(config, created);
-  say(fmt::format("Next: sxrfs mount {} MOUNT_POINT", control::shell_word(config.path)));
+  say(fmt::format("Next: sxrfs mount {} MOUNT_POINT", shell_word(config.path)));
   return Exit::done;
 }
 
@@ -135,9 +137,9 @@ Exit run_import(const Arguments& arguments) {
   write_conf(config);
   say(fmt::format("Wrote {}: {} on {}.", config.path,
                   codec::to_string(config::resolve(config.code, static_cast<int>(config.disks.size()))),
-                  control::count_of(std::ssize(config.disks), "disk")));
+                  count_of(std::ssize(config.disks), "disk")));
   say("The disks do not record spares, the event command or tuning; add those again if you had them.");
-  say(fmt::format("Next: sxrfs status {}", control::shell_word(config.path)));
+  say(fmt::format("Next: sxrfs status {}", shell_word(config.path)));
   return Exit::done;
 }
 

@@ -10,9 +10,9 @@
 #include <cstddef>
 #include <cstdlib>
 
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -21,7 +21,7 @@ Exit await_child(pid_t child, const Descriptor& ready_pipe) {
   char ready = 0;
   if (::read(ready_pipe.get(), &ready, 1) == 1) return Exit::done;
   int status = 0;
-  if (::waitpid(child, &status, 0) != child) throw Error(Fault::io, control::with_errno("lost the daemon"));
+  if (::waitpid(child, &status, 0) != child) throw Error(Fault::io, with_errno("lost the daemon"));
   if (WIFSIGNALED(status))
     throw Error(Fault::io, fmt::format("the daemon was killed by signal {}", WTERMSIG(status)));
   return WEXITSTATUS(status) == static_cast<int>(Exit::usage) ? Exit::usage : Exit::failed;
@@ -33,12 +33,11 @@ std::optional<Exit> Daemon::fork() {
   // A daemon that kept its caller's pipes and locks would keep the caller waiting.
   ::closefrom(STDERR_FILENO + 1);
   std::array<int, 2> ends{};
-  if (::pipe2(ends.data(), O_CLOEXEC) != 0)
-    throw Error(Fault::io, control::with_errno("cannot start the daemon"));
+  if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw Error(Fault::io, with_errno("cannot start the daemon"));
   const Descriptor read_end(ends[0]);
   ready_pipe_ = Descriptor(ends[1]);
   const pid_t child = ::fork();
-  if (child < 0) throw Error(Fault::io, control::with_errno("cannot start the daemon"));
+  if (child < 0) throw Error(Fault::io, with_errno("cannot start the daemon"));
   if (child == 0) return std::nullopt;
   ready_pipe_ = Descriptor();
   return await_child(child, read_end);
@@ -64,7 +63,7 @@ void notify_systemd(std::string_view state) {
   if (::sendto(socket.get(), state.data(), state.size(), MSG_NOSIGNAL,
                reinterpret_cast<const sockaddr*>(&address),
                static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size())) < 0) {
-    log_warning(control::with_errno("cannot notify systemd"));
+    log_warning(with_errno("cannot notify systemd"));
   }
 }
 

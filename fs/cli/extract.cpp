@@ -10,10 +10,11 @@
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/extract_walk.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/cli/reach.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 #include "fs/upkeep/paths.hpp"
 
 namespace sxrfs::cli {
@@ -37,7 +38,7 @@ Descriptor open_destination(const files::path& folder) {
   Descriptor opened(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (opened) return opened;
   const std::string message = "cannot use the directory " + folder.string();
-  throw Error(Fault::refused, failure ? message + ": " + failure.message() : control::with_errno(message));
+  throw Error(Fault::refused, failure ? message + ": " + failure.message() : with_errno(message));
 }
 
 // Each level of a tree holds a descriptor.
@@ -61,8 +62,7 @@ Tally copy_out(tree::Tree& tree, const tree::Attributes& source, const std::stri
     tally = extract_file(tree, source, path,
                          {folder.get(), (into ? files::path(path) : destination).filename().string()});
   }
-  if (::syncfs(folder.get()) != 0)
-    throw Error(Fault::io, control::with_errno("cannot make the copy durable"));
+  if (::syncfs(folder.get()) != 0) throw Error(Fault::io, with_errno("cannot make the copy durable"));
   return tally;
 }
 
@@ -78,12 +78,12 @@ Exit run_extract(const Arguments& arguments) {
     const std::string& where = reached.reply.report.value().mount_point;
     throw Error(Fault::locked,
                 fmt::format("the pool is mounted on {}; copy from there, or run `sxrfs unmount {}` first",
-                            where, control::shell_word(where)));
+                            where, shell_word(where)));
   }
   OpenPool& open = *reached.here;
   open.serve(control::Phase::reading);
   for (const std::string& disk : open.config().disks) {
-    if (!lies_in(resolved_path(destination), upkeep::resolved(disk))) continue;
+    if (!upkeep::lies_in(resolved_path(destination), upkeep::resolved(disk))) continue;
     throw Error(Fault::usage,
                 fmt::format("{} is inside the pool's disk {}; extract to another place", destination, disk));
   }
@@ -103,8 +103,8 @@ Exit run_extract(const Arguments& arguments) {
   open.close();
   if (!tally.owners_kept && ::geteuid() != 0)
     log_warning("some files now belong to you; run this as root to keep their owners");
-  say(fmt::format("Saved {} with {} in {}.", control::count_of(tally.files, "file"),
-                  control::human_bytes(tally.bytes), destination));
+  say(fmt::format("Saved {} with {} in {}.", count_of(tally.files, "file"), human_bytes(tally.bytes),
+                  destination));
   if (tally.unreadable != 0) {
     log_error(
         "the parts listed as unreadable are missing from the copy, or zeros in it. Another of the pool's "

@@ -10,7 +10,7 @@
 #include <cerrno>
 #include <system_error>
 
-#include "fs/control/wording.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -119,7 +119,7 @@ Restored restore_attributes(const Place& place, const Descriptor& opened, const 
   const Subject subject(place, opened);
   Restored restored;
   const auto note_failure = [&](int result, const std::string& what) {
-    if (result != 0) restored.failures.push_back(control::with_errno("cannot set " + what));
+    if (result != 0) restored.failures.push_back(with_errno("cannot set " + what));
   };
 
   mode_t mode = attributes.mode & ALLPERMS;

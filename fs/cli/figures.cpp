@@ -9,7 +9,7 @@
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/plan.hpp"
-#include "fs/control/wording.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -65,7 +65,7 @@ void print_plan_table(const Disks& disks, const codec::Params& preset, bool all)
   for (const Prospect& prospect : prospects(disks, all)) {
     text += fmt::format(
         kRow, codec::to_string(prospect.code), fmt::format("{:.1f}%", prospect.usable_share * 100),
-        space_column(control::human_bytes(prospect.usable_bytes)), prospect.tolerates(),
+        space_column(human_bytes(prospect.usable_bytes)), prospect.tolerates(),
         fmt::format("{:.1f}", prospect.rebuild_read), fmt::format("{:.1f}", prospect.rebuild_sent),
         prospect.code == preset ? "(the default)" : options_for(prospect.code, disks.count()));
   }
@@ -90,9 +90,7 @@ Exit run_bench(const Arguments& arguments) {
   constexpr std::array<codec::Params, 5> kCodes{
       {{msr, 6, 3, 4}, {mbr, 6, 3, 4}, {mds, 6, 4, 4}, {mds, 10, 8, 8}, {rbt, 6, 4, 5}}};
   constexpr std::string_view kRow = "{:<14}{:>12}{:>12}{:>12}";
-  const auto rate = [](double speed) {
-    return control::human_bytes(static_cast<std::uint64_t>(speed)) + "/s";
-  };
+  const auto rate = [](double speed) { return human_bytes(static_cast<std::uint64_t>(speed)) + "/s"; };
 
   if (!arguments.json) {
     say(fmt::format("One core with {}, in memory. Decoding has the most disks lost.",

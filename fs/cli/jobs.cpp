@@ -1,4 +1,4 @@
-// status, and the commands that start a background job and watch it.
+// The commands that start a background job and watch it.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -6,11 +6,12 @@
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/interrupt.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/cli/progress_bar.hpp"
 #include "fs/cli/reach.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -102,8 +103,8 @@ std::string new_disk_named(const std::string& word, const std::string& mount_poi
 void print_outcome(Command command, const Report& report) {
   const upkeep::Status& status = report.status;
   if (command == Command::scrub) {
-    say(fmt::format("Checked {} and healed {}.", control::human_bytes(status.last_scrub.bytes_checked),
-                    control::count_of(static_cast<std::int64_t>(status.last_scrub.healed), "fault")));
+    say(fmt::format("Checked {} and healed {}.", human_bytes(status.last_scrub.bytes_checked),
+                    count_of(static_cast<std::int64_t>(status.last_scrub.healed), "fault")));
     for (const std::string& line : status.last_scrub.inconsistencies) say("Inconsistent: " + line);
   } else if ((command == Command::repair || command == Command::replace) &&
              status.last_repair.bytes_written != 0) {
@@ -112,8 +113,8 @@ void print_outcome(Command command, const Report& report) {
   for (const upkeep::Damage& damage : status.damaged) say("Unreadable: " + control::describe(damage));
   if (status.damaged_truncated) say("There is more damage than can be listed.");
   say(fmt::format("The pool is {}. It is {} on {}, with {} free.", control::describe_state(status),
-                  codec::to_string(status.code), control::count_of(std::ssize(status.disks), "disk"),
-                  control::human_bytes(status.space.free)));
+                  codec::to_string(status.code), count_of(std::ssize(status.disks), "disk"),
+                  human_bytes(status.space.free)));
   if (status.state != PoolState::healthy) say("Next: " + control::next_step(report));
 }
 
@@ -154,7 +155,7 @@ Exit start_and_watch(const Arguments& arguments, control::Request request) {
     say(link.runs_here()
             ? fmt::format("The pool is not mounted. The job is recorded, and {}.", kResumes)
             : fmt::format("The job goes on in the background. `sxrfs status {}` shows its progress.",
-                          control::shell_word(arguments.pool)));
+                          shell_word(arguments.pool)));
     return arguments.no_wait ? Exit::done : Exit::failed;
   }
   if (!ended->error.empty()) log_error("the job stopped short: " + ended->error);
@@ -173,25 +174,6 @@ Exit run_job(const Arguments& arguments, const control::Request& request) {
 }
 
 }  // namespace
-
-Exit run_status(const Arguments& arguments) {
-  if (arguments.json && arguments.prometheus)
-    throw Error(Fault::usage, "give --json or --prometheus, not both");
-  const Target target = target_of_pool(arguments.pool);
-  const Reached reached =
-      reach(target, {.read_only = true, .inspect = true}, {Phase::mounted, Phase::working, Phase::reading});
-  const Report report =
-      reached.here ? Report{reached.here->pool().status(), target.conf} : reached.reply.report.value();
-  if (reached.here) reached.here->close();
-
-  if (arguments.json) {
-    print_text(control::as_json(report));
-  } else {
-    print_text(arguments.prometheus ? control::as_prometheus(report) : control::as_text(report));
-  }
-  if (report.status.state == PoolState::healthy) return Exit::done;
-  return report.status.state == PoolState::damaged ? Exit::unreadable : Exit::degraded;
-}
 
 Exit run_repair(const Arguments& arguments) { return run_job(arguments, {Command::repair}); }
 Exit run_replace(const Arguments& arguments) { return run_job(arguments, {Command::replace}); }

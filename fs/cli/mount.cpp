@@ -5,24 +5,24 @@
 #include <sys/stat.h>
 
 #include "fs/cli/commands.hpp"
-#include "fs/cli/console.hpp"
 #include "fs/cli/daemon.hpp"
 #include "fs/cli/interrupt.hpp"
 #include "fs/cli/logging.hpp"
 #include "fs/cli/mount_options.hpp"
 #include "fs/cli/mount_table.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/cli/reach.hpp"
 #include "fs/control/process.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
 
 std::string usable_mount_point(const std::string& typed, const config::Config& config) {
   if (const auto mount = mount_at(typed)) {
-    const std::string unmount = "`sxrfs unmount " + control::shell_word(mount->mount_point) + '`';
+    const std::string unmount = "`sxrfs unmount " + shell_word(mount->mount_point) + '`';
     throw Error(Fault::refused,
                 is_dead(*mount)
                     ? fmt::format("{} is a mount whose daemon has died; run {} first", typed, unmount)
@@ -32,7 +32,7 @@ std::string usable_mount_point(const std::string& typed, const config::Config& c
   struct stat info{};
   if (::stat(typed.c_str(), &info) != 0) {
     throw Error(Fault::refused,
-                control::with_errno("cannot mount on " + typed) + "; it must be an existing directory");
+                with_errno("cannot mount on " + typed) + "; it must be an existing directory");
   }
   if (!S_ISDIR(info.st_mode))
     throw Error(Fault::refused, fmt::format("cannot mount on {}: it is not a directory", typed));
@@ -95,7 +95,7 @@ Exit run_mount(const Arguments& arguments) {
     if (const auto exit = daemon.fork()) return *exit;
   }
   log_as(arguments.foreground ? Voice::foreground : Voice::daemon);
-  if (::chdir("/") != 0) throw Error(Fault::io, control::with_errno("cannot enter /"));
+  if (::chdir("/") != 0) throw Error(Fault::io, with_errno("cannot enter /"));
 
   settings.pool.wait_for_disks = config.wait_for_disks;
   const Reached reached = reach({config.path}, settings.pool, {control::Phase::mounted});
@@ -104,7 +104,7 @@ Exit run_mount(const Arguments& arguments) {
     throw Error(Fault::locked,
                 fmt::format("the pool is already mounted on {}, by process {}; use it there, or run "
                             "`sxrfs unmount {}` first",
-                            where, reached.reply.pid, control::shell_word(where)));
+                            where, reached.reply.pid, shell_word(where)));
   }
   OpenPool& open = *reached.here;
   catch_interrupts();

@@ -8,7 +8,7 @@
 #include <fstream>
 #include <vector>
 
-#include "fs/cli/console.hpp"
+#include "fs/cli/paths.hpp"
 
 namespace sxrfs::cli {
 namespace {

@@ -9,9 +9,9 @@
 #include <map>
 
 #include "config/values.hpp"
-#include "fs/cli/console.hpp"
-#include "fs/control/wording.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/disk/error.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -115,7 +115,7 @@ Disks measure_directories(const std::vector<std::string>& paths) {
     struct statvfs space{};
     if (::stat(path.c_str(), &info) != 0) path = path.parent_path();
     if (::stat(path.c_str(), &info) != 0 || ::statvfs(path.c_str(), &space) != 0) {
-      throw Error(Fault::usage, control::with_errno("cannot measure " + typed));
+      throw Error(Fault::usage, with_errno("cannot measure " + typed));
     }
     if (!S_ISDIR(info.st_mode))
       throw Error(Fault::usage, typed + " is not a directory; name one on the drive, or give its size");

@@ -8,8 +8,8 @@
 #include <cstdio>
 
 #include "fs/cli/console.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -28,16 +28,15 @@ void redraw(const std::string& line) {
 ProgressBar::ProgressBar() : terminal_(::isatty(STDERR_FILENO) != 0) {}
 
 std::string ProgressBar::figures(std::uint64_t done, std::uint64_t total, Clock::time_point now) const {
-  std::string text = control::human_bytes(done);
-  if (total != 0) text += " of " + control::human_bytes(total);
+  std::string text = human_bytes(done);
+  if (total != 0) text += " of " + human_bytes(total);
   const std::chrono::duration<double> elapsed = now - started_;
   if (done == done_at_start_ || elapsed.count() <= 0) return text;
   const double rate = static_cast<double>(done - done_at_start_) / elapsed.count();
-  text += fmt::format(", {}/s", control::human_bytes(static_cast<std::uint64_t>(rate)));
+  text += fmt::format(", {}/s", human_bytes(static_cast<std::uint64_t>(rate)));
   if (total == 0) return text;
   const std::chrono::duration<double> left(static_cast<double>(total - done) / rate);
-  return text +
-         fmt::format(", {} left", control::human_duration(std::chrono::ceil<std::chrono::seconds>(left)));
+  return text + fmt::format(", {} left", human_duration(std::chrono::ceil<std::chrono::seconds>(left)));
 }
 
 void ProgressBar::show(const std::string& job, std::uint64_t done, std::uint64_t total) {

@@ -11,6 +11,7 @@
 #include "fs/cli/console.hpp"
 #include "fs/cli/interrupt.hpp"
 #include "fs/cli/mount_table.hpp"
+#include "fs/cli/paths.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/upkeep/paths.hpp"
 

@@ -8,9 +8,9 @@
 #include "fs/cli/mount_table.hpp"
 #include "fs/cli/reach.hpp"
 #include "fs/control/process.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -19,14 +19,14 @@ constexpr std::chrono::seconds kDaemonPatience{10};
 
 void detach_mount(const std::string& mount_point) {
   if (::umount2(mount_point.c_str(), UMOUNT_NOFOLLOW) == 0) return;
-  std::string failure = control::with_errno("cannot unmount " + mount_point);
+  std::string failure = with_errno("cannot unmount " + mount_point);
   if (errno == EPERM) {
     const std::string outcome = control::run({.arguments = {"fusermount3", "-u", "--", mount_point}});
     if (outcome.empty()) return;
     failure = fmt::format("cannot unmount {}: fusermount3 {}", mount_point, outcome);
   }
   throw Error(Fault::refused, fmt::format("{}. If it is busy, `fuser -vm {}` names the programs that use it",
-                                          failure, control::shell_word(mount_point)));
+                                          failure, shell_word(mount_point)));
 }
 
 // A bind mount, or a copy in another mount namespace, keeps the filesystem alive.

@@ -5,7 +5,6 @@
 #include <cstdlib>
 
 #include "fs/control/process.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/log.hpp"
 
 namespace sxrfs::control {

@@ -2,7 +2,6 @@
 #include <fmt/core.h>
 
 #include "fs/control/report.hpp"
-#include "fs/control/wording.hpp"
 #include "fs/disk/log.hpp"
 
 namespace sxrfs::control {

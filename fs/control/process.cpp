@@ -11,7 +11,7 @@
 #include <csignal>
 #include <thread>
 
-#include "fs/control/wording.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::control {
 namespace {

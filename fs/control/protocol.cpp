@@ -7,7 +7,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 

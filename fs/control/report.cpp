@@ -7,8 +7,8 @@
 #include <array>
 #include <ctime>
 
-#include "fs/control/wording.hpp"
 #include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::control {
 namespace {

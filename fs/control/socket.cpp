@@ -8,8 +8,8 @@
 #include <array>
 #include <cerrno>
 
-#include "fs/control/wording.hpp"
 #include "fs/disk/error.hpp"
+#include "fs/disk/wording.hpp"
 
 namespace sxrfs::control {
 namespace {

@@ -4,7 +4,7 @@ pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(sxrfs_disk STATIC
   disk.cpp disk_set.cpp files.cpp hash.cpp label.cpp label_files.cpp log.cpp posix_directory.cpp
-  posix_file.cpp survey.cpp)
+  posix_file.cpp survey.cpp wording.cpp)
 target_link_libraries(sxrfs_disk
   PUBLIC sxrfs_config sxrfs_codec fmt::fmt Threads::Threads
   PRIVATE Boost::filesystem OpenSSL::Crypto spdlog::spdlog PkgConfig::XXHASH)

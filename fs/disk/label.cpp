@@ -81,7 +81,7 @@ void write_code(WireWriter& out, const codec::Params& code) {
 codec::Params read_code(WireReader& in) {
   const codec::Params code{in.number<codec::Kind>(), in.number<std::uint8_t>(), in.number<std::uint8_t>(),
                            in.number<std::uint8_t>()};
-  in.require(codec::offered_in_pools(code.kind) && codec::is_valid(code));
+  in.require(codec::is_shift_xor(code.kind) && codec::is_valid(code));
   return code;
 }
 

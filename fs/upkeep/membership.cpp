@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "fs/disk/wording.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/paths.hpp"
 
@@ -10,8 +11,6 @@ namespace {
 
 using disk::DiskNumber;
 using disk::Seat;
-
-std::string mebibytes(std::uint64_t bytes) { return fmt::format("{} MiB", round_up(bytes, kMiB) / kMiB); }
 
 // The start of any request: takes a fresh look at the configuration and the disks.
 std::unique_lock<std::mutex> begin_request(Machinery& pool, bool even_worn = false) {
@@ -109,7 +108,7 @@ void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>&
     if (seat.disk->capacity().free < needed && !others_can_help) {
       throw Error(Fault::refused,
                   fmt::format("{} is too small: it has {} free, and the disk that it replaces holds {}",
-                              seat.path(), mebibytes(seat.disk->capacity().free), mebibytes(needed)));
+                              seat.path(), human_bytes(seat.disk->capacity().free), human_bytes(needed)));
     }
     change.joining.push_back(seat);
   }
@@ -277,7 +276,7 @@ void change_code(Machinery& pool, config::CodeChoice choice) {
     throw Error(Fault::refused,
                 fmt::format("the disks have too little space: under {} the pool's data takes {}. Delete "
                             "files, or first `sxrfs add` a disk",
-                            codec::to_string(code), mebibytes(needed)));
+                            codec::to_string(code), human_bytes(needed)));
   }
   // A file that cannot be rewritten stops the change before it begins.
   pool.edit_config({});

@@ -39,13 +39,15 @@ std::string resolved(const std::string& path) {
   return result.wait_for(std::chrono::seconds(1)) == std::future_status::ready ? result.get() : path;
 }
 
+bool lies_in(std::string_view path, std::string_view folder) {
+  return folder == "/" || path == folder || (path.starts_with(folder) && path[folder.size()] == '/');
+}
+
 void require_apart(const std::string& a, const std::string& b) {
-  const std::string first = a + "/";
-  const std::string second = b + "/";
-  if (first == second)
+  if (a == b)
     throw Error(Fault::usage,
                 fmt::format("{} is given twice, as the same directory. Each disk needs its own", a));
-  if (first.starts_with(second) || second.starts_with(first)) {
+  if (lies_in(a, b) || lies_in(b, a)) {
     throw Error(
         Fault::usage,
         fmt::format("{} and {} are nested, one inside the other. Each disk needs its own directory", a, b));

@@ -167,6 +167,11 @@ std::string_view name(DiskState state) {
   return kNames.at(static_cast<std::size_t>(state));
 }
 
+std::string_view name(Event::Kind kind) {
+  constexpr std::array kNames{"degraded", "repaired", "damaged"};
+  return kNames.at(static_cast<std::size_t>(kind));
+}
+
 Status report(Machinery& pool, bool exact) {
   if (exact) pool.store.ledger().measure();
   // A disk that fails meanwhile would count in some figures and not in others. Its health only ever gets

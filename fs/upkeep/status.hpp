@@ -90,4 +90,6 @@ struct Event {
   int tolerates = 0;
 };
 
+std::string_view name(Event::Kind kind);
+
 }  // namespace sxrfs::upkeep

@@ -57,7 +57,7 @@ std::byte times_power_of_two(std::byte value, int power) {
 
 void add_term(Kind kind, Shape shape, Bytes& sum, const Bytes& source, int power) {
   const std::size_t shift = power * shape.symbol_bytes;
-  if (offered_in_pools(kind)) return add_shifted(sum, source, shift);
+  if (is_shift_xor(kind)) return add_shifted(sum, source, shift);
   sum.resize(source.size());
   for (std::size_t i = 0; i < source.size(); ++i) {
     if (is_field(kind)) sum[i] ^= times_power_of_two(source[i], power);

@@ -19,12 +19,12 @@ cd "$1"
 sources=(
   codec/params.cpp
   config/{choice,document,file,parse,values}.cpp
-  fs/disk/{hash,label,log}.cpp
+  fs/disk/{hash,label,log,wording}.cpp
   fs/catalog/frame.cpp
   fs/store/records.cpp
   fs/tree/{acl,records}.cpp
   fs/upkeep/job_record.cpp
-  fs/control/{protocol,report,wording}.cpp
+  fs/control/{protocol,report}.cpp
   tests/fs/{fuzzer,parsers}.cpp
 )
 read -ra package_flags < <(pkg-config --cflags spdlog)

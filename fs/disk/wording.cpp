@@ -1,18 +1,12 @@
-#include "fs/control/wording.hpp"
+#include "fs/disk/wording.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
 #include <system_error>
 
-namespace sxrfs::control {
-
-std::string_view name(upkeep::Event::Kind kind) {
-  constexpr std::array kNames{"degraded", "repaired", "damaged"};
-  return kNames.at(static_cast<std::size_t>(kind));
-}
+namespace sxrfs {
 
 std::string human_bytes(std::uint64_t bytes) {
   if (bytes < 1024) return fmt::format("{} B", bytes);
@@ -51,4 +45,4 @@ std::string with_errno(const std::string& message) {
   return message + ": " + std::generic_category().message(cause);
 }
 
-}  // namespace sxrfs::control
+}  // namespace sxrfs

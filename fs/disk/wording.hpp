@@ -6,11 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "fs/upkeep/status.hpp"
-
-namespace sxrfs::control {
-
-std::string_view name(upkeep::Event::Kind kind);
+namespace sxrfs {
 
 // Such as "512 B" or "1.50 GiB".
 std::string human_bytes(std::uint64_t bytes);
@@ -23,4 +19,4 @@ std::string shell_word(std::string_view word);
 // `message`, then the cause that errno gives.
 std::string with_errno(const std::string& message);
 
-}  // namespace sxrfs::control
+}  // namespace sxrfs

@@ -1,0 +1,28 @@
+#include "fs/cli/paths.hpp"
+
+#include <boost/filesystem/operations.hpp>
+
+#include "config/values.hpp"
+#include "fs/upkeep/paths.hpp"
+
+namespace sxrfs::cli {
+
+std::string typed_path(std::string_view text) {
+  return config::absolute_path(text,
+                               text.starts_with('/') ? "/" : boost::filesystem::current_path().string());
+}
+
+std::string resolved_path(std::string_view text) {
+  boost::system::error_code failure;
+  const auto resolved = boost::filesystem::weakly_canonical(typed_path(text), failure);
+  return typed_path(failure ? text : resolved.string());
+}
+
+bool overlaps_mount_point(const std::string& path, const std::string& mount_point) {
+  const auto overlaps = [&](const std::string& spelling) {
+    return upkeep::lies_in(spelling, mount_point) || upkeep::lies_in(mount_point, spelling);
+  };
+  return overlaps(path) || overlaps(upkeep::resolved(path));
+}
+
+}  // namespace sxrfs::cli

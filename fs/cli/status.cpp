@@ -1,0 +1,31 @@
+// status: a pool's report, in the form asked for.
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/cli/reach.hpp"
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::cli {
+
+Exit run_status(const Arguments& arguments) {
+  using control::Phase;
+  using control::Report;
+  using upkeep::PoolState;
+  if (arguments.json && arguments.prometheus)
+    throw Error(Fault::usage, "give --json or --prometheus, not both");
+  const Target target = target_of_pool(arguments.pool);
+  const Reached reached =
+      reach(target, {.read_only = true, .inspect = true}, {Phase::mounted, Phase::working, Phase::reading});
+  const Report report =
+      reached.here ? Report{reached.here->pool().status(), target.conf} : reached.reply.report.value();
+  if (reached.here) reached.here->close();
+
+  if (arguments.json) {
+    print_text(control::as_json(report));
+  } else {
+    print_text(arguments.prometheus ? control::as_prometheus(report) : control::as_text(report));
+  }
+  if (report.status.state == PoolState::healthy) return Exit::done;
+  return report.status.state == PoolState::damaged ? Exit::unreadable : Exit::degraded;
+}
+
+}  // namespace sxrfs::cli
