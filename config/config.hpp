@@ -25,6 +25,12 @@ class Error : public std::runtime_error {
   using runtime_error::runtime_error;
 };
 
+// The file could not be written, which is no mistake in it.
+class WriteError : public Error {
+ public:
+  using Error::Error;
+};
+
 // A code as far as the user has named it.
 struct CodeChoice {
   std::optional<codec::Kind> kind;

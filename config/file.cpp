@@ -22,8 +22,9 @@ struct StreamCloser {
 };
 using Stream = std::unique_ptr<std::FILE, StreamCloser>;
 
+template <class Failure = WriteError>
 [[noreturn]] void throw_errno(std::string_view action, const std::string& path) {
-  throw Error(fmt::format("cannot {} {}: {}", action, path, std::generic_category().message(errno)));
+  throw Failure(fmt::format("cannot {} {}: {}", action, path, std::generic_category().message(errno)));
 }
 
 // A complete, synced copy beside its destination. It is removed unless it has been renamed.
@@ -80,16 +81,16 @@ bool path_exists(const std::string& path) {
 
 std::string read_file(const std::string& path) {
   struct stat info{};
-  if (::stat(path.c_str(), &info) != 0) throw_errno("read", path);
+  if (::stat(path.c_str(), &info) != 0) throw_errno<Error>("read", path);
   if (!S_ISREG(info.st_mode)) {
     throw Error(fmt::format("{} is {}, where a configuration file was expected", path,
                             S_ISDIR(info.st_mode) ? "a directory" : "a special file"));
   }
   const Stream stream(std::fopen(path.c_str(), "re"));
-  if (!stream) throw_errno("read", path);
+  if (!stream) throw_errno<Error>("read", path);
   std::string text(kMaxFileBytes + 1, '\0');
   text.resize(std::fread(text.data(), 1, text.size(), stream.get()));
-  if (std::ferror(stream.get()) != 0) throw_errno("read", path);
+  if (std::ferror(stream.get()) != 0) throw_errno<Error>("read", path);
   return text;
 }
 
@@ -108,7 +109,7 @@ void write_new_file(const std::string& path, std::string_view text) {
 
 void replace_file(const std::string& path, std::string_view text) {
   struct stat old{};
-  if (::stat(path.c_str(), &old) != 0) throw_errno("read", path);
+  if (::stat(path.c_str(), &old) != 0) throw_errno<Error>("read", path);
   Draft draft(path);
   // Only root may give a file away. Anyone else who can replace the file becomes its owner, as with an
   // editor.

@@ -8,6 +8,8 @@
 #include "config/values.hpp"
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
 
 namespace sxrfs::cli {
 namespace {
@@ -64,7 +66,14 @@ class Grammar {
       throw config::Error(
           fmt::format("{}; see `sxrfs {}--help`", error.what(), named == names_.end() ? "" : first + ' '));
     }
-    return chosen_(arguments_);
+    try {
+      return chosen_(arguments_);
+    } catch (const Error& error) {
+      constexpr std::array kReportLoss{run_status, run_scrub, run_repair, run_replace, run_extract};
+      if (error.fault() != Fault::too_few_disks || std::ranges::count(kReportLoss, chosen_) == 0) throw;
+      log_error(error.what());
+      return Exit::unreadable;
+    }
   }
 
  private:

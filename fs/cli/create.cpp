@@ -31,6 +31,20 @@ void write_conf(const config::Config& config) {
   config::create(config);
 }
 
+// Without CONF, /mnt/disk{1..6}/sxrfs would make a pool that is one disk short.
+void refuse_disk_as_conf(const Arguments& arguments) {
+  const auto last_name = [](const std::string& word) {
+    return boost::filesystem::path(typed_path(word)).filename();
+  };
+  if (!std::ranges::all_of(arguments.disks, [&](const std::string& disk) {
+        return last_name(disk) == last_name(arguments.pool);
+      }))
+    return;
+  throw Error(Fault::usage, fmt::format("{} looks like one of the disks. The first word after `create` names "
+                                        "the configuration file to write, such as tank.conf",
+                                        arguments.pool));
+}
+
 upkeep::Created create_from_directories(const Arguments& arguments, config::Config& config) {
   if (config::path_exists(arguments.pool)) {
     throw Error(Fault::usage,
@@ -38,6 +52,7 @@ upkeep::Created create_from_directories(const Arguments& arguments, config::Conf
                             "file to write: choose a new name, or give no directories to read that file",
                             arguments.pool));
   }
+  refuse_disk_as_conf(arguments);
   config = {.path = resolved_path(arguments.pool),
             .code = arguments.code,
             .disks = typed_paths(arguments.disks),
@@ -74,7 +89,11 @@ upkeep::Created create_from_conf(const Arguments& arguments, config::Config& con
                 fmt::format("with no directories, set stripe_size and checksum in {}", arguments.pool));
   }
   config = config::load(arguments.pool);
-  if (arguments.names_code()) config.code = arguments.code;
+  if (arguments.names_code()) {
+    const auto kind = arguments.code.kind ? arguments.code.kind : config.code.kind;
+    config.code = arguments.code;
+    config.code.kind = kind;
+  }
   for (const std::string& disk : config.disks) {
     if (config::path_exists(disk) ||
         (disk.find(" # ") == std::string::npos && disk.find(" ; ") == std::string::npos))

@@ -10,6 +10,7 @@
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/extract_walk.hpp"
+#include "fs/cli/interrupt.hpp"
 #include "fs/cli/paths.hpp"
 #include "fs/cli/reach.hpp"
 #include "fs/disk/error.hpp"
@@ -99,6 +100,7 @@ Exit run_extract(const Arguments& arguments) {
   if (!source)
     throw Error(Fault::not_found, fmt::format("the pool has no {}; PATH starts at the pool's root, /", path));
 
+  catch_interrupts();
   const Tally tally = copy_out(open.pool().tree(), *source, path, destination);
   open.close();
   if (!tally.owners_kept && ::geteuid() != 0)

@@ -9,6 +9,7 @@
 #include <system_error>
 
 #include "fs/cli/console.hpp"
+#include "fs/cli/interrupt.hpp"
 #include "fs/cli/progress_bar.hpp"
 #include "fs/control/report.hpp"
 #include "fs/disk/error.hpp"
@@ -22,6 +23,12 @@ using tree::InodeId;
 constexpr std::size_t kChunkBytes = 4U << 20U;
 constexpr std::size_t kPieceBytes = 4096;
 constexpr std::size_t kEntriesPerList = 256;
+
+void stop_if_interrupted(const std::string& path) {
+  if (!interrupted()) return;
+  throw Error(Fault::cancelled,
+              fmt::format("interrupted: {} and what follows it are missing from the copy", path));
+}
 
 class Extraction {
  public:
@@ -39,6 +46,7 @@ class Extraction {
       Folder& folder = stack_.back();
       if (const auto entry = next_entry(folder)) {
         const std::string child = (folder.path == "/" ? "/" : folder.path + '/') + entry->name;
+        stop_if_interrupted(child);
         attempt(child, [&] { copy_entry(entry->id, child, {folder.made.descriptor.get(), entry->name}); });
         continue;
       }
@@ -82,6 +90,7 @@ class Extraction {
     try {
       action();
     } catch (const Error& error) {
+      if (error.fault() == Fault::cancelled) throw;
       list_unreadable(fmt::format("{}: {}", path, error.what()));
     } catch (const std::system_error& error) {
       if (error.code().value() == ENOSPC || error.code().value() == EDQUOT) {
@@ -201,6 +210,7 @@ class Extraction {
         }
       }
       for (; offset < end; offset = std::min(end, offset + kChunkBytes - offset % kChunkBytes)) {
+        stop_if_interrupted(path);
         copy_chunk(source.id, file, offset, std::min(end - offset, kChunkBytes - offset % kChunkBytes));
         bar_.show("extract", tally_.bytes, total_bytes_);
       }

@@ -17,7 +17,8 @@ struct Tally {
   bool owners_kept = true;
 };
 
-// `path` is the source's path in the pool, for messages. Both throw Error when the destination is full.
+// `path` is the source's path in the pool, for messages. Both throw Error when the destination is full,
+// and after an interrupt.
 Tally extract_file(tree::Tree& tree, const tree::Attributes& source, const std::string& path,
                    const Place& place);
 Tally extract_tree(tree::Tree& tree, const tree::Attributes& source, const std::string& path,

@@ -74,9 +74,19 @@ class JobLink {
     if (reached_.here) reached_.here->serve(Phase::working);
   }
 
+  // Waits for as long as it takes, but only for a moment after an interrupt.
+  std::optional<control::Reply> call(const control::Request& request) const {
+    control::Call call(reached_.address, request);
+    while (!call.ready(std::chrono::seconds(2))) {
+      if (interrupted())
+        throw Error(Fault::cancelled,
+                    "interrupted while the pool's process was not answering; the job is still its to finish");
+    }
+    return call.reply(control::kForever);
+  }
+
   std::optional<control::Reply> try_once(const control::Request& request) const {
-    auto reply = reached_.here ? reached_.here->server().answer(request)
-                               : control::Call(reached_.address, request).reply(control::kForever);
+    auto reply = reached_.here ? reached_.here->server().answer(request) : call(request);
     if (reply) throw_if_failed(*reply);
     return reply;
   }
@@ -122,6 +132,23 @@ bool mends(Command command) {
   return command == Command::repair || command == Command::replace || command == Command::scrub;
 }
 
+// A job also ends, with no error of its own, when the disk that it was filling goes.
+std::string what_is_left(const control::Request& request, const upkeep::Status& status) {
+  const bool drains = request.command == Command::replace || request.command == Command::remove;
+  for (const upkeep::DiskStatus& disk : status.disks) {
+    if (disk.path == request.path && !disk.leaving && disk.state != upkeep::DiskState::online)
+      return fmt::format("the new disk {} is {}", disk.path, name(disk.state));
+  }
+  for (const upkeep::DiskStatus& disk : status.disks) {
+    if (drains && disk.leaving) return disk.path + " is still part of the pool";
+  }
+  for (const upkeep::CodeShare& share : status.codes) {
+    if (request.command == Command::restripe && share.code != status.code)
+      return "some data is still under " + codec::to_string(share.code);
+  }
+  return {};
+}
+
 Exit exit_after(const control::Request& request, const upkeep::Status& status, bool stopped_short) {
   const Command command = request.command;
   if (mends(command) && status.state == PoolState::damaged) return Exit::unreadable;
@@ -130,7 +157,7 @@ Exit exit_after(const control::Request& request, const upkeep::Status& status, b
   return request.check && !status.last_scrub.inconsistencies.empty() ? Exit::failed : Exit::done;
 }
 
-Exit start_and_watch(const Arguments& arguments, control::Request request) {
+Exit run_job(const Arguments& arguments, control::Request request) {
   Target target = target_of_pool(arguments.pool);
   target.any_code = request.command == Command::restripe;
   JobLink link(target);
@@ -158,19 +185,10 @@ Exit start_and_watch(const Arguments& arguments, control::Request request) {
                           shell_word(arguments.pool)));
     return arguments.no_wait ? Exit::done : Exit::failed;
   }
-  if (!ended->error.empty()) log_error("the job stopped short: " + ended->error);
+  const std::string shortfall = ended->error.empty() ? what_is_left(request, report.status) : ended->error;
+  if (!shortfall.empty()) log_error("the job stopped short: " + shortfall);
   print_outcome(request.command, report);
-  return exit_after(request, report.status, !ended->error.empty());
-}
-
-Exit run_job(const Arguments& arguments, const control::Request& request) {
-  try {
-    return start_and_watch(arguments, request);
-  } catch (const Error& error) {
-    if (error.fault() != Fault::too_few_disks || !mends(request.command)) throw;
-    log_error(error.what());
-    return Exit::unreadable;
-  }
+  return exit_after(request, report.status, !shortfall.empty());
 }
 
 }  // namespace

@@ -25,6 +25,9 @@ Exit run_and_report(int argc, const char* const* argv) {
     if (std::ferror(stdout) == 0) return exit;
     log_error("cannot write to standard output");
     return exit == Exit::done ? Exit::failed : exit;
+  } catch (const config::WriteError& error) {
+    log_error(error.what());
+    return Exit::failed;
   } catch (const config::Error& error) {
     log_error(error.what());
     return Exit::usage;

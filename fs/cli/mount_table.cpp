@@ -6,6 +6,8 @@
 #include <cerrno>
 #include <charconv>
 #include <fstream>
+#include <set>
+#include <span>
 #include <vector>
 
 #include "fs/cli/paths.hpp"
@@ -34,17 +36,26 @@ std::vector<std::string> table_fields(std::string_view line) {
 std::optional<MountEntry> newest_with(std::string MountEntry::* field, const std::string& value) {
   constexpr std::string_view kOwner = "user_id=";
   std::optional<MountEntry> newest;
-  std::ifstream table("/proc/self/mounts");
+  std::string newest_id;
+  std::set<std::pair<std::string, std::string>> places;  // Each mount's parent and mount point.
+  std::ifstream table("/proc/self/mountinfo");
   for (std::string line; std::getline(table, line);) {
-    const std::vector<std::string> fields = table_fields(line);  // Source, mount point, type, options.
-    if (fields.size() < 4 || fields[2] != "fuse.sxrfs") continue;
-    MountEntry entry{.mount_point = fields[1], .conf = fields[0]};
-    const std::string_view options = fields[3];
+    // Id, parent, device, root, mount point, any number of others, "-", type, source, options.
+    const std::vector<std::string> fields = table_fields(line);
+    if (fields.size() < 10) continue;
+    places.emplace(fields[1], fields[4]);
+    const auto last = std::span(fields).last(3);
+    if (last[0] != "fuse.sxrfs") continue;
+    MountEntry entry{.mount_point = fields[4], .conf = last[1], .device = fields[2]};
+    const std::string_view options = last[2];
     if (const auto at = options.find(kOwner); at != std::string_view::npos) {
       std::from_chars(options.begin() + at + kOwner.size(), options.end(), entry.owner);
     }
-    if (entry.*field == value) newest = std::move(entry);
+    if (entry.*field != value) continue;
+    newest = std::move(entry);
+    newest_id = fields[0];
   }
+  if (newest) newest->covered = places.contains({newest_id, newest->mount_point});
   return newest;
 }
 

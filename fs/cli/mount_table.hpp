@@ -11,7 +11,9 @@ namespace sxrfs::cli {
 struct MountEntry {
   std::string mount_point;
   std::string conf;
+  std::string device;  // As "major:minor". No other filesystem has it while this one is mounted.
   uid_t owner = 0;
+  bool covered = false;  // Something else is mounted on top.
 };
 
 // `path` is as the user typed it.

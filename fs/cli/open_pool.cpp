@@ -1,5 +1,6 @@
 #include "fs/cli/open_pool.hpp"
 
+#include "fs/cli/mount_table.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 
@@ -30,8 +31,9 @@ void OpenPool::serve(control::Phase phase) {
 
 void OpenPool::serve_mount(const std::string& mount_point, const std::function<bool()>& connected) {
   const auto phase = [connected] { return connected() ? control::Phase::mounted : control::Phase::stopping; };
-  server_ =
-      std::make_unique<control::Server>(*pool_, control::Server::Holder{config_.path, mount_point, phase});
+  const std::string device = mount_at(mount_point).value_or(MountEntry()).device;
+  server_ = std::make_unique<control::Server>(
+      *pool_, control::Server::Holder{config_.path, mount_point, phase, device});
   server_->listen();
 }
 

@@ -10,7 +10,6 @@
 
 #include "fs/cli/console.hpp"
 #include "fs/cli/interrupt.hpp"
-#include "fs/cli/mount_table.hpp"
 #include "fs/cli/paths.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/upkeep/paths.hpp"
@@ -33,13 +32,16 @@ std::set<uid_t> likely_owners(const std::string& conf) {
   return owners;
 }
 
+std::optional<Reached> ask(const control::Address& address) {
+  auto reply = control::Call(address, {control::Command::status}).reply(kStatusPatience);
+  if (!reply) return std::nullopt;
+  throw_if_failed(*reply);
+  return Reached{nullptr, address, std::move(*reply)};
+}
+
 std::optional<Reached> ask_holder(const std::string& name, const std::string& conf) {
   for (const uid_t owner : likely_owners(conf)) {
-    const control::Address address{name, owner};
-    if (auto reply = control::Call(address, {control::Command::status}).reply(kStatusPatience)) {
-      throw_if_failed(*reply);
-      return Reached{nullptr, address, std::move(*reply)};
-    }
+    if (auto holder = ask({name, owner})) return holder;
   }
   return std::nullopt;
 }
@@ -54,10 +56,11 @@ bool holds_any(const Reached& holder, std::vector<std::string> disks, bool resol
   });
 }
 
-// Touches no disk.
-std::optional<Reached> holder_by_conf(const Target& target) {
+// Reads no label, so a hung disk does not hold it up.
+std::optional<Reached> holder_by_name(const Target& target) {
+  if (target.daemon) return ask(*target.daemon);
   auto holder = ask_holder(control::name_for_conf(target.conf), target.conf);
-  if (!holder || target.by_mount_point) return holder;
+  if (!holder) return holder;
   return holds_any(*holder, config::load(target.conf).disks, /*resolve=*/false) ? std::move(holder)
                                                                                 : std::nullopt;
 }
@@ -85,10 +88,14 @@ std::string describe_holder(const std::optional<Reached>& holder) {
 
 }  // namespace
 
-Target target_of_conf(const std::string& conf) { return {resolved_path(conf), false}; }
+Target target_of_conf(const std::string& conf) { return {resolved_path(conf)}; }
+
+control::Address address_of(const MountEntry& mount) {
+  return {control::name_for_mount(mount.device), mount.owner};
+}
 
 Target target_of_pool(const std::string& pool) {
-  if (const auto mount = mount_at(pool)) return {mount->conf, true};
+  if (const auto mount = mount_at(pool)) return {mount->conf, address_of(*mount)};
   boost::system::error_code unreachable;
   if (boost::filesystem::is_directory(pool, unreachable)) {
     throw Error(Fault::usage,
@@ -104,7 +111,7 @@ Reached reach(const Target& target, const upkeep::Options& options, std::initial
   const auto started = std::chrono::steady_clock::now();
   auto deadline = started + kLockPatience;
   for (bool told = false; !interrupted(); std::this_thread::sleep_for(50ms)) {
-    auto holder = holder_by_conf(target);
+    auto holder = holder_by_name(target);
     if (will_do(holder)) return std::move(*holder);
     refuse_foreign_mount(target.conf);
 

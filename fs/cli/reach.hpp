@@ -5,18 +5,21 @@
 #include <memory>
 #include <string>
 
+#include "fs/cli/mount_table.hpp"
 #include "fs/cli/open_pool.hpp"
 #include "fs/control/client.hpp"
 
 namespace sxrfs::cli {
 
 struct Target {
-  std::string conf;             // Canonical.
-  bool by_mount_point = false;  // Then the daemon is asked even if the file is lost or broken.
-  bool any_code = false;        // Opens the pool even if the file names another code than the labels do.
+  std::string conf;  // Canonical.
+  // For a pool named by its mount point: the daemon, which is asked whatever has become of the file.
+  std::optional<control::Address> daemon;
+  bool any_code = false;  // Opens the pool even if the file names another code than the labels do.
 };
 
 Target target_of_conf(const std::string& conf);
+control::Address address_of(const MountEntry& mount);
 // Takes a configuration file or a mount point.
 Target target_of_pool(const std::string& pool);
 

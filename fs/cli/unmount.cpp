@@ -48,7 +48,13 @@ Exit run_unmount(const Arguments& arguments) {
     throw Error(Fault::not_found,
                 arguments.mount_point + " is not a mounted pool; `findmnt -t fuse.sxrfs` lists them");
 
-  const control::Address address{control::name_for_conf(mount->conf), mount->owner};
+  if (mount->covered) {
+    throw Error(Fault::refused,
+                fmt::format("another filesystem is mounted over the pool on {}; unmount that one first",
+                            mount->mount_point));
+  }
+
+  const control::Address address = address_of(*mount);
   control::Call closing(address, {control::Command::await_close});
   const auto daemon = closing.reply(kDaemonPatience);
   const bool dead = !daemon && is_dead(*mount);

@@ -59,6 +59,7 @@ ino_t inode_at(const std::string& path) {
 
 std::string name_for_conf(std::string_view canonical_path) { return socket_name("conf", canonical_path); }
 std::string name_for_pool(std::string_view id) { return socket_name("pool", id); }
+std::string name_for_mount(std::string_view device) { return socket_name("mount", device); }
 
 std::optional<Connection> connect_to(const std::string& name, uid_t owner) {
   for (const std::string& folder : socket_folders(owner)) {

@@ -2,7 +2,7 @@
 //
 // Each user has a folder that is closed to all others. A pool has two names in it: one from the path of its
 // configuration file, which takes no disk I/O to find, and one from its id, which a copy of that file finds
-// too.
+// too. A mount has a third, from its device number, since another pool may take over the file's path.
 #pragma once
 
 #include <sys/types.h>
@@ -17,6 +17,7 @@ namespace sxrfs::control {
 
 std::string name_for_conf(std::string_view canonical_path);
 std::string name_for_pool(std::string_view id);
+std::string name_for_mount(std::string_view device);
 
 // Nothing unless a process of `owner` listens under that name.
 std::optional<Connection> connect_to(const std::string& name, uid_t owner);

@@ -12,7 +12,7 @@
 namespace sxrfs::control {
 
 struct Address {
-  std::string name;  // From name_for_conf() or name_for_pool().
+  std::string name;  // From one of the name_for functions.
   uid_t owner = 0;
 };
 
@@ -21,6 +21,10 @@ class Call {
  public:
   Call(const Address& address, const Request& request);
 
+  // Whether reply() would have something to go on within `patience`.
+  bool ready(std::chrono::milliseconds patience) const {
+    return !connection_ || connection_->ready(patience);
+  }
   // Nothing when no process listens, or it has gone, or it stays silent for `patience`. Throws Error for a
   // reply that does not parse.
   std::optional<Reply> reply(std::chrono::milliseconds patience);

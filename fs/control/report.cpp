@@ -100,7 +100,6 @@ std::string describe_state(const Status& status) {
 }
 
 std::string describe(const upkeep::Damage& damage) {
-  if (damage.length == 0) return damage.path;
   return fmt::format("{}: bytes {} to {}", damage.path, damage.offset, damage.offset + damage.length - 1);
 }
 
@@ -129,7 +128,8 @@ std::string next_step(const Report& report) {
         "elsewhere, run `sxrfs replace {0} {2} NEW`.",
         pool, absent->path, shell_word(absent->path));
   }
-  if (!report.mount_point.empty() && (!job.empty() || status.state == PoolState::repairing)) {
+  if (!report.mount_point.empty() && status.writable &&
+      (!job.empty() || status.state == PoolState::repairing)) {
     return fmt::format("Wait for the {} to finish.", job.empty() ? "repair" : job);
   }
   if (!job.empty()) {
@@ -161,7 +161,9 @@ std::string as_text(const Report& report) {
   add_line(text, "Space",
            fmt::format("{} used, {} free of {}", human_bytes(status.space.used),
                        human_bytes(status.space.free), human_bytes(status.space.total)));
-  if (!progress.job.empty()) {
+  if (!progress.job.empty() && progress.total == 0) {
+    add_line(text, "Job", progress.job + ", waiting");
+  } else if (!progress.job.empty()) {
     add_line(
         text, "Job",
         fmt::format("{}, {} of {}", progress.job, human_bytes(progress.done), human_bytes(progress.total)));

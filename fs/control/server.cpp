@@ -35,6 +35,7 @@ Server::~Server() {
 void Server::listen() {
   listeners_.emplace_back(name_for_conf(holder_.conf));
   listeners_.emplace_back(name_for_pool(pool_.id()));
+  if (!holder_.device.empty()) listeners_.emplace_back(name_for_mount(holder_.device));
   quit_ = Descriptor(::eventfd(0, EFD_CLOEXEC));
   if (!quit_) throw Error(Fault::io, with_errno("cannot start the control socket"));
   acceptor_ = std::thread([this] { accept_clients(); });
@@ -52,6 +53,8 @@ Reply Server::answer(const Request& request) {
     carry_out(request, reply);
   } catch (const Error& error) {
     reply.failure = {cause_of(error.fault()), error.what()};
+  } catch (const config::WriteError& error) {
+    reply.failure = {Cause::other, error.what()};
   } catch (const config::Error& error) {
     reply.failure = {Cause::usage, error.what()};
   } catch (const std::exception& error) {

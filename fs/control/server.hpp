@@ -22,6 +22,7 @@ class Server {
     std::string conf;
     std::string mount_point;
     std::function<Phase()> phase;  // Called from any thread, until stop() returns.
+    std::string device;            // Of the mount, as the kernel lists it.
   };
 
   Server(upkeep::Pool& pool, Holder holder);

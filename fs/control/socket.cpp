@@ -66,6 +66,13 @@ std::optional<std::string> Connection::receive(std::size_t max_bytes, std::chron
   return line;
 }
 
+bool Connection::ready(std::chrono::milliseconds patience) const {
+  pollfd watched{socket_.get(), POLLIN, 0};
+  int result = received_.empty() ? -1 : 1;
+  while (result < 0) result = ::poll(&watched, 1, static_cast<int>(patience.count()));
+  return result > 0;
+}
+
 bool Connection::peer_is(uid_t user) const {
   ucred peer{};
   socklen_t size = sizeof peer;

@@ -26,6 +26,8 @@ class Connection {
   bool send(std::string_view line);
   // Nothing when the peer has gone, says nothing for `patience`, or sends more than `max_bytes`.
   std::optional<std::string> receive(std::size_t max_bytes, std::chrono::milliseconds patience);
+  // Whether the peer speaks or goes within `patience`.
+  bool ready(std::chrono::milliseconds patience) const;
   bool peer_is(uid_t user) const;
   bool peer_has_gone() const;
 

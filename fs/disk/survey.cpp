@@ -34,7 +34,10 @@ Uuid commonest_pool(const std::vector<Sighting>& sightings) {
     if (!sighting.contents.newer_format.empty()) throw Error(Fault::refused, objection(sighting, {}));
     message += fmt::format("; {}: {}", sighting.path(), sighting.describe_absence());
   }
-  throw Error(Fault::refused, message + ". Mount the drives, or make a new pool with `sxrfs create`");
+  throw Error(
+      Fault::too_few_disks,
+      message +
+          ". Check that the drives are mounted. Only a pool that has never been made needs `sxrfs create`");
 }
 
 }  // namespace

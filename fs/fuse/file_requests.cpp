@@ -57,7 +57,9 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
         change.mode = change.mode.value_or(now.mode) & ~std::uint32_t{S_ISGID};
       }
     }
-    reply_attributes(request, tree, tree.change(id_of(inode), change));
+    const tree::Attributes changed = tree.change(id_of(inode), change);
+    commit_if_sync(request);
+    reply_attributes(request, tree, changed);
   });
 }
 
@@ -199,8 +201,10 @@ void add_file_requests(fuse_lowlevel_ops& operations) {
     answer(request, [&](Tree& tree) {
       // The reply has 32 bits for the count. A round limit keeps the next call on a block's edge.
       const std::uint64_t most = std::min<std::uint64_t>(length, 2 * kGiB - 4 * kMiB);
-      fuse_reply_write(request,
-                       tree.copy(id_of(from), position(from_offset), id_of(to), position(to_offset), most));
+      const std::uint64_t copied =
+          tree.copy(id_of(from), position(from_offset), id_of(to), position(to_offset), most);
+      commit_if_sync(request);
+      fuse_reply_write(request, copied);
     });
   };
   operations.lseek = on_lseek;

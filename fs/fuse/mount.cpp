@@ -74,6 +74,7 @@ struct Mount::Session {
 };
 
 Mount::Mount(tree::Tree& tree, const MountOptions& options) : session_(std::make_unique<Session>(tree)) {
+  session_->context.sync = std::ranges::count(options.flags, "sync") != 0;
   fuse_set_log_func(on_libfuse_message);
   fuse_lowlevel_ops operations{};
   operations.init = on_init;

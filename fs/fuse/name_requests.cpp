@@ -27,9 +27,10 @@ void make(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, 
           const char* target = "", fuse_file_info* opened = nullptr) {
   answer(request, [&](Tree& tree) {
     const fuse_ctx& caller = *fuse_req_ctx(request);
-    reply_entry(request, tree,
-                tree.make(id_of(parent), name, {mode, caller.umask, caller.uid, caller.gid, device, target}),
-                opened);
+    const tree::Attributes made =
+        tree.make(id_of(parent), name, {mode, caller.umask, caller.uid, caller.gid, device, target});
+    commit_if_sync(request);
+    reply_entry(request, tree, made, opened);
   });
 }
 
@@ -135,8 +136,11 @@ void add_name_requests(fuse_lowlevel_ops& operations) {
     make(request, parent, name, S_IFREG | mode, 0, "", opened);
   };
   operations.link = [](fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char* name) {
-    answer(request,
-           [&](Tree& tree) { reply_entry(request, tree, tree.link(id_of(inode), id_of(parent), name)); });
+    answer(request, [&](Tree& tree) {
+      const tree::Attributes linked = tree.link(id_of(inode), id_of(parent), name);
+      commit_if_sync(request);
+      reply_entry(request, tree, linked);
+    });
   };
   operations.unlink = [](fuse_req_t request, fuse_ino_t parent, const char* name) {
     acknowledge(request, [&](Tree& tree) { tree.unlink(id_of(parent), name); });

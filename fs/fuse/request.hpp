@@ -36,6 +36,7 @@ class Listings {
 
 struct Context {
   tree::Tree& tree;
+  bool sync = false;  // Mounted with -o sync.
   fuse_session* session = nullptr;
   MappedPages mapped{};
   Listings listings{};
@@ -56,11 +57,17 @@ void answer(fuse_req_t request, const Handler& handle) {
   }
 }
 
-// For a request whose only answer is that it worked.
+// Call between a change and its reply. Under -o sync, the kernel itself asks for an fsync only after a write.
+inline void commit_if_sync(fuse_req_t request) {
+  if (context_of(request).sync) context_of(request).tree.commit();
+}
+
+// For a change whose only answer is that it worked.
 template <class Handler>
 void acknowledge(fuse_req_t request, const Handler& handle) {
   answer(request, [&](tree::Tree& tree) {
     handle(tree);
+    commit_if_sync(request);
     fuse_reply_err(request, 0);
   });
 }

@@ -41,6 +41,26 @@ bool heal_catalog(Machinery& pool) {
   return false;
 }
 
+// In the order in which they run.
+std::string unfinished_job(Machinery& pool) {
+  const auto view = pool.disks->view();
+  bool repair = std::ranges::any_of(view->seats, &disk::Seat::stale);
+  bool restripe = false;
+  pool.store.segments().for_each([&](const store::Segment& segment) {
+    repair = repair || repairable_nodes(segment, *view) != 0;
+    restripe = restripe || segment.code != view->roster.code;
+  });
+  // On a pool that cannot be written, its state says that a repair is due.
+  if (repair && !pool.options.read_only) return "repair";
+  for (const disk::Member& member : view->roster.members) {
+    if (member.leaving) return member.successor != disk::DiskNumber{} ? "repair" : "remove";
+  }
+  if (restripe) return "restripe";
+  const JobRecord record = pool.jobs.record();
+  if (record.balancing) return "balance";
+  return record.scrubbing ? "scrub" : "";
+}
+
 bool purge(Machinery& pool) { return tree::purge_orphans(pool.tree.parts(), pool.jobs.pace()); }
 
 bool tidy_catalog(Machinery& pool) {
@@ -201,6 +221,10 @@ void Jobs::request(const std::string& job) {
   ++requests_;
   if (progress_.job.empty()) progress_ = {job};
   wake_.notify_all();
+}
+
+void Jobs::resume() {
+  if (const std::string job = unfinished_job(pool_); !job.empty()) request(job);
 }
 
 void Jobs::announce(const std::string& job, std::uint64_t remaining) {

@@ -29,6 +29,8 @@ class Jobs {
 
   // Says that a user is waiting for `job`, and has jobs that failed try again.
   void request(const std::string& job);
+  // Takes up, as if it had just been asked for, the job that the records say is unfinished.
+  void resume();
   Progress progress() const;
 
   JobRecord record() const;

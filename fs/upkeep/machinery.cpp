@@ -60,11 +60,20 @@ config::Config Machinery::config() const {
   return config_;
 }
 
+// Since the pool was opened, its file may have been moved away and the name given to another pool's.
+config::Config Machinery::load_own_config() const {
+  const config::Config known = config();
+  config::Config loaded = config::load(known.path);
+  if (std::ranges::find_first_of(loaded.disks, known.disks) != loaded.disks.end()) return loaded;
+  throw config::Error(known.path +
+                      " now names none of this pool's disks. Put the pool's own file back there, or "
+                      "unmount and mount again");
+}
+
 void Machinery::reload_config() {
-  const std::string path = config().path;
-  if (path.empty()) return;
+  if (config().path.empty()) return;
   try {
-    const config::Config loaded = config::load(path);
+    const config::Config loaded = load_own_config();
     const std::lock_guard lock(config_mutex_);
     config_.disks = loaded.disks;
     config_.spares = loaded.spares;
@@ -76,7 +85,10 @@ void Machinery::reload_config() {
 void Machinery::edit_config(const std::function<void(config::Config&)>& edit) {
   config::Config next = config();
   if (edit) edit(next);
-  if (!next.path.empty()) config::rewrite(next.path, disks->view()->roster.code, next.disks, next.spares);
+  if (!next.path.empty()) {
+    load_own_config();
+    config::rewrite(next.path, disks->view()->roster.code, next.disks, next.spares);
+  }
   const std::lock_guard lock(config_mutex_);
   config_ = next;
 }

@@ -42,6 +42,7 @@ struct Machinery {
 
  private:
   void commit_on_time();
+  config::Config load_own_config() const;
 
   mutable std::mutex config_mutex_;
   config::Config config_;

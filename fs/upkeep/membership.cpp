@@ -140,13 +140,14 @@ std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const 
     if (!identity || identity->pool != roster.pool || roster.find(identity->disk) != nullptr)
       return std::nullopt;
   }
-  if (path == member.path && depth > member.depth) {
+  // A directory that the user has made at a new path is their own choice.
+  if ((path == member.path || !found.problem.empty()) && depth > member.depth) {
     throw Error(
         Fault::refused,
         fmt::format("{0} used to be on a filesystem of its own, and now lies on the parent filesystem: "
                     "its drive did not mount. Mount the drive and run `sxrfs repair` again. To use "
-                    "the directory as it is, run `sxrfs replace {1} {0} {0}`",
-                    path, pool.config().path));
+                    "the directory as it is, run `sxrfs replace {1} {2} {2}`",
+                    path, shell_word(pool.config().path), shell_word(path)));
   }
   return vet_beside_members(pool, path, true);
 }

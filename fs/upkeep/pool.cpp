@@ -32,6 +32,7 @@ void tidy_briefly(Machinery& pool) {
 
 Pool::Pool(const config::Config& config, const Options& options)
     : machinery_(open_machinery(config, options)) {
+  machinery_->jobs.resume();
   if (options.threads && !options.inspect) machinery_->start_threads();
 }
 
