@@ -80,7 +80,8 @@ class JobLink {
     while (!call.ready(std::chrono::seconds(2))) {
       if (interrupted())
         throw Error(Fault::cancelled,
-                    "interrupted while the pool's process was not answering; the job is still its to finish");
+                    "interrupted while the pool's process was not answering. `sxrfs status` shows whether "
+                    "the job goes on");
     }
     return call.reply(control::kForever);
   }
@@ -167,9 +168,8 @@ Exit run_job(const Arguments& arguments, control::Request request) {
   if (request.command == Command::replace || request.command == Command::remove) {
     request.disk = disk_named(arguments.old_disk, link.report().status);
   }
-  if (link.runs_here()) catch_interrupts();
-  link.send(request);
   catch_interrupts();
+  link.send(request);
 
   const auto ended = arguments.no_wait ? std::nullopt : link.watch();
   const Report report = link.report();

@@ -241,6 +241,7 @@ void Disk::share_with(std::uint64_t disks) { core_->files.share_with(disks); }
 Health Disk::health() const { return core_->health; }
 std::uint64_t Disk::errors() const { return core_->errors; }
 void Disk::fail(Health health, const std::string& reason) { core_->fail(health, reason); }
+void Disk::unlock() { core_->files.unlock(); }
 void Disk::count_errors(std::uint64_t errors, int strikes) { core_->count(errors, strikes); }
 
 std::string Disk::reason() const {

@@ -90,6 +90,8 @@ class Disk {
   bool idle() const;
 
   void fail(Health health, const std::string& reason);
+  // Gives up the pool lock. Only for a disk that is out of use, and so takes no writes.
+  void unlock();
   // Counts wrong bytes. `strikes` is for those that suggest a dying disk and not one accident.
   void count_errors(std::uint64_t errors, int strikes = 0);
   std::uint64_t errors() const;

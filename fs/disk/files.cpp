@@ -37,6 +37,13 @@ void Files::detach() {
   if (directory) directory->unlock();
 }
 
+void Files::unlock() {
+  std::unique_lock lock(mutex_);
+  const auto directory = directory_;
+  lock.unlock();
+  if (directory) directory->unlock();
+}
+
 std::shared_ptr<Directory> Files::directory() {
   const std::lock_guard lock(mutex_);
   if (!directory_) throw Error(Fault::not_found, "the disk is gone");

@@ -26,6 +26,7 @@ class Files {
   void attach(std::shared_ptr<Directory> directory);
   // Unlocks the directory and closes everything, so that the drive can be unmounted.
   void detach();
+  void unlock();
   std::shared_ptr<Directory> directory();
 
   // Bytes that the file lacks read as zeros, which no checksum accepts.

@@ -133,7 +133,7 @@ int heal_labels(Files& files, const Label& label) {
   return healed;
 }
 
-void wipe(Files& files) {
+void wipe_all_but_identity(Files& files) {
   const auto directory = files.directory();
   for (const char* name : kLabelFiles) files.remove(name);
   directory->sync_folder("");
@@ -143,6 +143,11 @@ void wipe(Files& files) {
   }
   files.remove(kReserveFile);
   directory->sync_folder("");
+}
+
+void wipe(Files& files) {
+  wipe_all_but_identity(files);
+  const auto directory = files.directory();
   for (const Entry& entry : directory->list("")) {
     if (parse_marker(entry.name)) files.remove(entry.name);
   }

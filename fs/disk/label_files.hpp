@@ -40,5 +40,7 @@ void write_both_labels(Files& files, const Label& label);
 int heal_labels(Files& files, const Label& label);
 // Leaves the directory blank, removing only what sxrfs puts there.
 void wipe(Files& files);
+// The same, but for the empty folder that says whose disk it was.
+void wipe_all_but_identity(Files& files);
 
 }  // namespace sxrfs::disk

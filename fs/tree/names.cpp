@@ -162,7 +162,8 @@ std::optional<Attributes> Tree::lookup(InodeId parent, std::string_view name) {
   const auto inode = parts.find_inode(id);
   if (!inode && name != "." && name != "..")
     throw Error(Fault::malformed, "the catalog has a name without an inode");
-  if (!inode || (inode->links == 0 && !parts.holds.held(id)))
+  // "." is how a file handle is opened, and the kernel asks only once it has let go of the inode.
+  if (!inode || (inode->links == 0 && (name == "." || !parts.holds.held(id))))
     throw Error(Fault::stale, "the file has been deleted");
   parts.holds.take(id);
   return *inode;

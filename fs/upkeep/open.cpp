@@ -5,6 +5,7 @@
 #include "fs/disk/log.hpp"
 #include "fs/upkeep/membership.hpp"
 #include "fs/upkeep/paths.hpp"
+#include "fs/upkeep/turnover.hpp"
 
 namespace sxrfs::upkeep {
 namespace {
@@ -61,21 +62,25 @@ bool check_against_labels(const config::Config& config, const disk::Roster& rost
                           config.path, codec::to_string(roster.code)));
 }
 
+// Its label says so, or has been wiped already.
+bool was_being_drained(const disk::Contents& contents) {
+  const disk::Member* itself = contents.label ? contents.label->roster.find(contents.label->disk) : nullptr;
+  return !contents.label || (itself != nullptr && itself->leaving);
+}
+
 // A crash may have come between a change to the labels and the one to the file.
 void catch_up_config(Machinery& pool, const std::vector<disk::Sighting>& sightings, bool code_is_old) {
   const auto view = pool.disks->view();
-  std::vector<std::string> departed;
-  for (const disk::Sighting& found : sightings) {
-    if (found.contents.identity && view->roster.find(found.contents.identity->disk) == nullptr)
-      departed.push_back(found.path());
-  }
   const auto unclaimed = assign_paths(*view, pool.config().disks).unclaimed;
-  std::erase_if(departed, [&](const std::string& path) { return std::ranges::count(unclaimed, path) == 0; });
-  if (departed.empty() && !code_is_old) return;
   try {
-    pool.edit_config([&](config::Config& config) {
-      for (const std::string& path : departed) std::erase(config.disks, path);
-    });
+    if (code_is_old) pool.edit_config({});
+    for (const disk::Sighting& found : sightings) {
+      const bool departed =
+          found.contents.identity && view->roster.find(found.contents.identity->disk) == nullptr;
+      if (!departed || std::ranges::count(unclaimed, found.path()) == 0) continue;
+      // One that was replaced in its absence is its owner's to empty.
+      part_with(pool, was_being_drained(found.contents) ? found.disk.get() : nullptr, found.path());
+    }
   } catch (const config::Error& error) {
     log_warning(error.what());
   }

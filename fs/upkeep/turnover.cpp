@@ -45,6 +45,15 @@ bool take_spare(Machinery& pool) {
   return false;
 }
 
+// The identity goes last, so that after a crash the next mount knows the path for what it is, and finishes
+// this.
+void part_with(Machinery& pool, disk::Disk* to_wipe, const std::string& to_unlist) {
+  if (to_wipe != nullptr) to_wipe->write(disk::wipe_all_but_identity).wait();
+  if (!to_unlist.empty())
+    pool.edit_config([&](config::Config& config) { std::erase(config.disks, to_unlist); });
+  if (to_wipe != nullptr) to_wipe->write(disk::wipe).wait();
+}
+
 bool retire_drained_disks(Machinery& pool) {
   const std::lock_guard lock(pool.membership_mutex);
   const auto view = pool.disks->view();
@@ -71,9 +80,8 @@ bool retire_drained_disks(Machinery& pool) {
            }
            std::erase_if(roster.members, [&](const disk::Member& member) { return member.number == number; });
          }});
-    if (own || std::ranges::count(paths.unclaimed, path) != 0)
-      pool.edit_config([&](config::Config& config) { std::erase(config.disks, path); });
-    if (seat.online()) seat.disk->write(disk::wipe).wait();
+    part_with(pool, seat.online() ? seat.disk.get() : nullptr,
+              own || std::ranges::count(paths.unclaimed, path) != 0 ? path : "");
     if (seat.disk) seat.disk->fail(disk::Health::gone, "it has left the pool");
     if (own) log_info(path + " has left the pool");
     return true;

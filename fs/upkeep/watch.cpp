@@ -16,7 +16,12 @@ void Watch::tick() {
   try {
     const auto view = pool_.disks->view();
     for (const disk::Seat& seat : view->seats) {
-      if (seat.readable() && (seat.disk->sound() || seat.disk->idle())) seat.disk->probe();
+      if (seat.readable() && seat.disk->sound()) {
+        seat.disk->probe();
+      } else if (seat.readable() && seat.disk->idle()) {
+        // It is retried only when idle, so our own probe must be over by then.
+        seat.disk->probe().wait_briefly();
+      }
       const std::lock_guard lock(mutex_);
       if (seat.online()) {
         down_since_.erase(seat.member.number);
@@ -99,19 +104,22 @@ void Watch::consider(const disk::Sighting& found) {
     return set_problem(found.path(), "it is a clone of " + seat.path());
   if (seat.disk && (seat.disk->sound() || !seat.disk->idle())) return;
 
-  // The old attachment holds the lock.
-  if (seat.disk) seat.disk->fail(disk::Health::gone, seat.disk->reason());
+  // The old attachment gives up its lock but stays readable, since reads may need it until the new one is
+  // seated.
+  if (seat.disk) seat.disk->unlock();
   try {
     const disk::Sighting locked = disk::lock_and_look_again(found.disk);
     note(locked);
-    if (locked.contents.identity != identity ||
-        !disk::objection(locked, view->roster, !pool_.options.read_only).empty())
+    if (locked.contents.identity == identity &&
+        disk::objection(locked, view->roster, !pool_.options.read_only).empty()) {
+      pool_.disks->attach(locked);
+      log_info(found.path() + " is back");
       return;
-    pool_.disks->attach(locked);
-    log_info(found.path() + " is back");
+    }
   } catch (const Error& error) {
     set_problem(found.path(), error.what());
   }
+  if (seat.disk) seat.disk->fail(disk::Health::gone, seat.disk->reason());
 }
 
 void Watch::note(const disk::Sighting& found) {

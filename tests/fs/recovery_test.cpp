@@ -159,6 +159,43 @@ TEST(Recovery, ADiskThatComesLateBringsItsProposalWithIt) {
   EXPECT_GT(wrote_first, 0);
 }
 
+TEST(Recovery, AReadUnderWayKeepsADiskThatIsBeingRetried) {
+  Bench bench(kNarrow);
+  bench.rig.afflict(bench.disk(0), Trouble::write_error, 0, UINT64_MAX);
+  bench.write(10);
+  disk::DiskSet& disks = *bench.pool->machinery().disks;
+  const std::shared_ptr<disk::Disk> before = disks.view()->seats[0].disk;
+  ASSERT_EQ(before->health(), disk::Health::unwritable);
+  bench.pool->step();
+  ASSERT_NE(disks.view()->seats[0].disk, before);
+  EXPECT_TRUE(before->read([](disk::Files& files) { files.measure(); }).wait());
+}
+
+TEST(Recovery, PowerFailsAtEachWriteWhileADiskLeaves) {
+  int unfinished = 0;
+  bool was_cut = true;
+  for (std::uint64_t writes = 0; was_cut; ++writes) {
+    SCOPED_TRACE(writes);
+    Bench bench({codec::Kind::mds, 2, 1, 1});
+    bench.config.disks.push_back(bench.rig.add_drive(40 * kMiB));
+    bench.pool->replace(bench.disk(0), bench.disk(2));
+    bench.rig.cut_power_after(writes);
+    bench.finish_jobs();
+    was_cut = !bench.rig.powered();
+    bench.crash();
+    const auto left = [&] {
+      return bench.rig.options(false).open_directory(bench.disk(0), false)->list("").size();
+    };
+    const bool dirty = left() != 0;
+    bench.mount();
+    unfinished += dirty && bench.pool->machinery().disks->view()->seats.size() == 2 ? 1 : 0;
+    bench.finish_jobs();
+    ASSERT_EQ(left(), 0U);
+    ASSERT_TRUE(bench.intact());
+  }
+  EXPECT_GT(unfinished, 0);
+}
+
 TEST(Recovery, ADriveThatFailsEveryRequestIsLetGo) {
   Bench bench(kNarrow);
   const auto drive = bench.rig.options(false).open_directory(bench.disk(0), false);
