@@ -72,6 +72,7 @@ bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool i
 }
 
 void Watch::look(bool insist, bool even_worn) {
+  for (const auto& disk : std::exchange(former_, {})) disk->fail(disk::Health::gone, disk->reason());
   const auto view = pool_.disks->view();
   for (const std::string& path : pool_.config().disks) {
     if (!looks_.contains(path) && worth_a_look(path, *view, insist, even_worn)) {
@@ -104,22 +105,19 @@ void Watch::consider(const disk::Sighting& found) {
     return set_problem(found.path(), "it is a clone of " + seat.path());
   if (seat.disk && (seat.disk->sound() || !seat.disk->idle())) return;
 
-  // The old attachment gives up its lock but stays readable, since reads may need it until the new one is
-  // seated.
-  if (seat.disk) seat.disk->unlock();
+  // The old attachment gives up its lock at once, and the rest at the next look: reads under way may need it.
+  if (seat.disk) former_.emplace_back(seat.disk)->unlock();
   try {
     const disk::Sighting locked = disk::lock_and_look_again(found.disk);
     note(locked);
-    if (locked.contents.identity == identity &&
-        disk::objection(locked, view->roster, !pool_.options.read_only).empty()) {
-      pool_.disks->attach(locked);
-      log_info(found.path() + " is back");
+    if (locked.contents.identity != identity ||
+        !disk::objection(locked, view->roster, !pool_.options.read_only).empty())
       return;
-    }
+    pool_.disks->attach(locked);
+    log_info(found.path() + " is back");
   } catch (const Error& error) {
     set_problem(found.path(), error.what());
   }
-  if (seat.disk) seat.disk->fail(disk::Health::gone, seat.disk->reason());
 }
 
 void Watch::note(const disk::Sighting& found) {

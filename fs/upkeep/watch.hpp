@@ -43,6 +43,7 @@ class Watch {
   // Under membership_mutex:
   std::map<std::string, disk::Look> looks_;
   std::map<std::string, Retry> retries_;
+  std::vector<std::shared_ptr<disk::Disk>> former_;
 
   std::mutex events_mutex_;  // Guards the next five.
   std::set<std::string> reported_down_;

@@ -169,6 +169,8 @@ TEST(Recovery, AReadUnderWayKeepsADiskThatIsBeingRetried) {
   bench.pool->step();
   ASSERT_NE(disks.view()->seats[0].disk, before);
   EXPECT_TRUE(before->read([](disk::Files& files) { files.measure(); }).wait());
+  bench.pool->step();
+  EXPECT_EQ(before->health(), disk::Health::gone) << "it must not keep the drive busy for good";
 }
 
 TEST(Recovery, PowerFailsAtEachWriteWhileADiskLeaves) {
