@@ -44,7 +44,8 @@ rocksdb::Options tuned_options(std::uint64_t cache_bytes, std::uint64_t log_byte
   options.write_buffer_size = log_bytes;
   options.target_file_size_base = log_bytes;
   options.max_bytes_for_level_base = 4 * log_bytes;
-  options.max_manifest_file_size = log_bytes;
+  // Each short record of the manifest takes a whole frame.
+  options.max_manifest_file_size = log_bytes / 32;
   options.level_compaction_dynamic_level_bytes = true;
   options.memtable_prefix_bloom_size_ratio = 0.02;
   options.memtable_whole_key_filtering = true;
@@ -210,12 +211,20 @@ void Catalog::write_frozen(Batch&& extra) {
     options.sync = true;
     require_ok(database_->opened().Write(options, &batch), "write");
     untidy_bytes_ += round_up(batch.GetDataSize(), kFrameBytes);
+    padding_ += kFrameBytes - batch.GetDataSize() % kFramePayloadBytes;
   } catch (const std::exception& error) {
     set_breakage(error.what());
     throw;
   }
   mirror_.disks().set_least_commit(++commit_);
   overlay_.drop_frozen();
+  if (padding_ < log_bytes_) return;
+  // RocksDB does not see that each commit fills up a frame, and would let the log outgrow its margin.
+  padding_ = 0;
+  rocksdb::FlushOptions in_background;
+  in_background.wait = false;
+  // A failure would show in the next write.
+  database_->opened().Flush(in_background).PermitUncheckedError();
 }
 
 std::string Catalog::breakage() const {
@@ -238,7 +247,10 @@ void Catalog::admit(const disk::DiskSet::Change& change, const Pace& pace) {
   require_unbroken();
   std::vector<Copier> copiers;
   for (const disk::Seat& seat : change.joining) {
-    if (disks.prepare_to_join(seat).wait()) copiers.emplace_back(mirror_, seat.disk, false).copy_tables(pace);
+    if (!disks.prepare_to_join(seat).wait()) continue;
+    Copier& copier = copiers.emplace_back(mirror_, seat.disk, false);
+    if (!seat.member.online) copier.remove_outdated();
+    copier.copy_tables(pace);
   }
 
   const std::lock_guard lock(write_mutex_);

@@ -87,8 +87,9 @@ class Catalog {
   std::shared_mutex database_mutex_;  // Exclusive only to reopen.
   std::unique_ptr<Database> database_;
   std::atomic<bool> writing_{false};
-  std::mutex write_mutex_;
+  std::mutex write_mutex_;  // Guards the next two.
   std::uint64_t commit_ = 0;
+  std::uint64_t padding_ = 0;  // In the log, since we last had it moved into tables.
   std::atomic<std::uint64_t> untidy_bytes_{0};
   mutable std::mutex breakage_mutex_;
   std::string breakage_;

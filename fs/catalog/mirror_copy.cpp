@@ -116,7 +116,7 @@ void Copier::copy_tables(const Pace& pace) {
   }
 }
 
-void Copier::finish() {
+std::optional<std::map<std::string, std::uint64_t>> Copier::sizes_on_target() {
   const auto found = std::make_shared<std::map<std::string, std::uint64_t>>();
   const auto listed = target_->write([found](disk::Files& files) {
     files.make_folder(disk::kCatalogFolder);
@@ -124,7 +124,20 @@ void Copier::finish() {
       found->emplace(std::string(disk::kCatalogFolder) + "/" + entry.name, entry.size);
     }
   });
-  if (!listed.wait()) return;
+  return listed.wait() ? std::optional(*found) : std::nullopt;
+}
+
+void Copier::remove_outdated() {
+  auto found = sizes_on_target();
+  if (!found) return;
+  for (const FilePtr& file : mirror_.files()) found->erase(file->path);
+  for (const auto& stray : *found)
+    target_->write([path = stray.first](disk::Files& files) { files.remove(path); });
+}
+
+void Copier::finish() {
+  auto found = sizes_on_target();
+  if (!found) return;
 
   // CURRENT goes last, so that it never names a file that this disk lacks.
   auto files = mirror_.files();
@@ -136,8 +149,8 @@ void Copier::finish() {
     if (!trusted && !done_.contains(file->path)) copy(file, {});
   }
   target_
-      ->write([found](disk::Files& on_disk) {
-        for (const auto& stray : *found) on_disk.remove(stray.first);
+      ->write([strays = std::move(*found)](disk::Files& on_disk) {
+        for (const auto& stray : strays) on_disk.remove(stray.first);
         on_disk.directory()->sync_folder(disk::kCatalogFolder);
       })
       .wait();

@@ -21,12 +21,15 @@ class Copier {
   Copier(Mirror& mirror, std::shared_ptr<disk::Disk> target, bool was_online)
       : mirror_(mirror), target_(std::move(target)), was_online_(was_online) {}
 
+  // Frees the space of files that the catalog has dropped. Only for a disk whose own copy counts for nothing.
+  void remove_outdated();
   // The bulk of the work, which is safe while RocksDB runs.
   void copy_tables(const Pace& pace);
   // Makes the copy exact and durable. RocksDB must be paused or read-only. On failure the disk is out of use.
   void finish();
 
  private:
+  std::optional<std::map<std::string, std::uint64_t>> sizes_on_target();
   void copy(const FilePtr& file, const Pace& pace);
 
   Mirror& mirror_;

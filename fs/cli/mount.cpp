@@ -108,7 +108,7 @@ Exit run_mount(const Arguments& arguments) {
   }
   OpenPool& open = *reached.here;
   catch_interrupts();
-  warn_of_state({open.pool().status(), config.path, options.mount_point});
+  warn_of_state({open.pool().status(false), config.path, options.mount_point});
   if (settings.pool.read_only) options.flags.emplace_back("ro");
 
   serve_until_unmounted(open, options, daemon);

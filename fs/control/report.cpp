@@ -82,8 +82,9 @@ void add_disks(std::string& text, const std::vector<DiskStatus>& disks) {
 }
 
 const DiskStatus* first_absent(const Status& status) {
-  const auto found = std::ranges::find_if(status.disks, [](const DiskStatus& disk) {
-    return !disk.leaving && (disk.state == DiskState::missing || disk.state == DiskState::failed);
+  const auto found = std::ranges::find_if(status.disks, [&](const DiskStatus& disk) {
+    return (!disk.leaving || status.state == PoolState::damaged) &&
+           (disk.state == DiskState::missing || disk.state == DiskState::failed);
   });
   return found == status.disks.end() ? nullptr : &*found;
 }
@@ -122,6 +123,12 @@ std::string next_step(const Report& report) {
         "`sxrfs extract {0} / DEST` saves all that is left.",
         pool);
   }
+  if (absent != nullptr && absent->state == DiskState::failed) {
+    return fmt::format(
+        "If {1} is only read-only or full, put that right and run `sxrfs repair {0}`. Otherwise swap its "
+        "drive and run the same, or run `sxrfs replace {0} {2} NEW`.",
+        pool, absent->path, shell_word(absent->path));
+  }
   if (absent != nullptr) {
     return fmt::format(
         "Reconnect {1}, or mount a new drive there and run `sxrfs repair {0}`. For a new drive "
@@ -136,6 +143,8 @@ std::string next_step(const Report& report) {
     return fmt::format("Let the {} finish. If it is not running, mount the pool or run `sxrfs repair {}`.",
                        job, pool);
   }
+  if (!status.progress.error.empty())
+    return fmt::format("See to what stopped the job, then run `sxrfs repair {}`.", pool);
   if (status.state != PoolState::healthy) return fmt::format("Run `sxrfs repair {}`.", pool);
   if (!status.last_scrub.inconsistencies.empty()) {
     return fmt::format("Copy your files to another place, then run `sxrfs scrub --check {}` again.", pool);

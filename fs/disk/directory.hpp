@@ -51,6 +51,7 @@ struct Location {
   std::uint64_t device = 0;  // Equal for directories on one filesystem.
   std::uint32_t depth = 0;   // Folders between the root of that filesystem and the directory.
   std::string real_path;     // With symlinks resolved; empty if that is not known.
+  bool read_only = false;
 };
 
 class Directory {

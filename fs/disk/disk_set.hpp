@@ -22,6 +22,8 @@ struct Seat {
   // Online and not being drained, so it takes new shards.
   bool staying() const { return online() && !member.leaving; }
   bool readable() const { return disk && disk->health() != Health::gone; }
+  // Its reads are in good order, whatever its writes are.
+  bool trusted() const { return disk && (disk->sound() || disk->health() == Health::unwritable); }
   // Sound, and waiting to be given the catalog and an epoch.
   bool stale() const { return disk && !current && disk->sound(); }
   const std::string& path() const { return disk ? disk->path() : member.path; }
@@ -54,6 +56,7 @@ class DiskSet {
   // Why the disks that are online, with the stale ones if `with_stale`, may not start an epoch. Empty if
   // they may.
   std::string lacks_majority(bool with_stale) const;
+  std::string lacks_majority(const std::vector<DiskNumber>& present) const;
   // Whether this process has made an epoch, and so may write.
   bool started() const { return started_; }
 
@@ -79,7 +82,6 @@ class DiskSet {
   int heal_labels();
 
  private:
-  std::string lacks_majority(const std::vector<DiskNumber>& present) const;
   void note_proposal(const Label& label, const Roster& roster);
   View plan_epoch(const Change& change);
   bool try_epoch(const Change& change);

@@ -4,6 +4,7 @@
 #include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -100,6 +101,8 @@ class PosixDirectory final : public Directory {
     boost::system::error_code ignored;
     auto folder = boost::filesystem::canonical(path_, ignored);
     where.real_path = folder.string();
+    struct statvfs filesystem{};
+    where.read_only = ::fstatvfs(fd_.get(), &filesystem) == 0 && (filesystem.f_flag & ST_RDONLY) != 0;
     struct stat info{};
     while (folder.has_parent_path()) {
       folder = folder.parent_path();

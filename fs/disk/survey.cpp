@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <cerrno>
 #include <map>
+#include <system_error>
 #include <thread>
 
 namespace sxrfs::disk {
@@ -34,6 +36,8 @@ Uuid commonest_pool(const std::vector<Sighting>& sightings) {
     if (!sighting.contents.newer_format.empty()) throw Error(Fault::refused, objection(sighting, {}));
     message += fmt::format("; {}: {}", sighting.path(), sighting.describe_absence());
   }
+  if (message.find(std::generic_category().message(EACCES)) != std::string::npos)
+    throw Error(Fault::access, message + ". Run this as the pool's owner, or with sudo");
   throw Error(
       Fault::too_few_disks,
       message +

@@ -1,5 +1,6 @@
 // Requests about one inode: its attributes, contents and xattrs.
 #include <fcntl.h>
+#include <fmt/core.h>
 #include <linux/falloc.h>
 #include <sys/xattr.h>
 
@@ -83,6 +84,21 @@ void on_read(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fu
     const std::string_view got =
         text_of(buffer.bytes().first(tree.read(id_of(inode), position(offset), buffer.bytes(), !quiet)));
     fuse_reply_buf(request, got.data(), got.size());
+  });
+}
+
+void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
+              fuse_file_info* opened) {
+  answer(request, [&](Tree& tree) {
+    try {
+      tree.write(id_of(inode), position(offset), bytes_of({bytes, size}));
+    } catch (const Error& error) {
+      // Its program hears of this only if it syncs.
+      if (opened->writepage != 0)
+        log_sparingly(fmt::format("a mapped write to inode {} is lost: {}", inode, error.what()));
+      throw;
+    }
+    fuse_reply_write(request, size);
   });
 }
 
@@ -188,13 +204,7 @@ void add_file_requests(fuse_lowlevel_ops& operations) {
     fuse_reply_err(request, 0);
   };
   operations.read = on_read;
-  operations.write = [](fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
-                        fuse_file_info*) {
-    answer(request, [&](Tree& tree) {
-      tree.write(id_of(inode), position(offset), bytes_of({bytes, size}));
-      fuse_reply_write(request, size);
-    });
-  };
+  operations.write = on_write;
   operations.fallocate = on_fallocate;
   operations.copy_file_range = [](fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info*,
                                   fuse_ino_t to, off_t to_offset, fuse_file_info*, size_t length, int) {

@@ -37,15 +37,31 @@ int errno_of(Fault fault) {
 
 }  // namespace
 
+void log_sparingly(const std::string& message) {
+  static std::atomic<std::time_t> last_logged{0};
+  if (const std::time_t now = std::time(nullptr); last_logged.exchange(now) != now)
+    log_error(message + ". See `sxrfs status`");
+}
+
 void reply_failure(fuse_req_t request, const std::exception& error) {
   const auto* known = dynamic_cast<const Error*>(&error);
   const int code = known != nullptr ? errno_of(known->fault()) : EIO;
-  // A program that retries must not flood the log.
-  static std::atomic<std::time_t> last_logged{0};
-  if (const std::time_t now = std::time(nullptr); code == EIO && last_logged.exchange(now) != now) {
-    log_error(std::string(error.what()) + ". See `sxrfs status`");
-  }
+  if (code == EIO) log_sparingly(error.what());
   fuse_reply_err(request, code);
+}
+
+void commit_if_sync(fuse_req_t request) {
+  Context& context = context_of(request);
+  if (!context.sync) return;
+  try {
+    context.tree.commit();
+  } catch (const std::exception&) {
+    // The kernel will take the change for undone, and could send later writes to a file that has been
+    // replaced.
+    context.tree.refuse_changes(
+        "under `-o sync`, a change was made but could not be made durable. Unmount and mount again");
+    throw;
+  }
 }
 
 struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes) {

@@ -45,6 +45,8 @@ struct Context {
 inline Context& context_of(fuse_req_t request) { return *static_cast<Context*>(fuse_req_userdata(request)); }
 inline tree::InodeId id_of(fuse_ino_t inode) { return tree::InodeId{inode}; }
 
+// At most one a second, so that a program that retries does not flood the log.
+void log_sparingly(const std::string& message);
 void reply_failure(fuse_req_t request, const std::exception& error);
 
 // `handle` replies as its last act, or throws.
@@ -58,9 +60,7 @@ void answer(fuse_req_t request, const Handler& handle) {
 }
 
 // Call between a change and its reply. Under -o sync, the kernel itself asks for an fsync only after a write.
-inline void commit_if_sync(fuse_req_t request) {
-  if (context_of(request).sync) context_of(request).tree.commit();
-}
+void commit_if_sync(fuse_req_t request);
 
 // For a change whose only answer is that it worked.
 template <class Handler>

@@ -67,6 +67,7 @@ std::optional<Bytes> Fetch::sequence(std::size_t number, bool patient, Trouble& 
   const Request& request = requests_[want.request];
   if (!request.done && !(patient ? request.pending.wait() : request.pending.wait_briefly())) {
     (request.pending.failed() ? trouble.bad : trouble.late) |= node_bit(request.node);
+    trouble.unread |= node_bit(request.node);
     return std::nullopt;
   }
   const Bytes slot =

@@ -28,6 +28,7 @@ class Fetch {
   struct Trouble {
     NodeSet bad = 0;
     NodeSet late = 0;
+    NodeSet unread = 0;  // Of both kinds, those that gave no bytes to check.
   };
   // Waits for a sequence and verifies it. Any thread may call these.
   std::optional<Bytes> sequence(std::size_t number, bool patient, Trouble& trouble) const;

@@ -156,12 +156,11 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
   if (!sync_targets(job)) return false;
   const bool new_damage = record_damage(job);
   count_rot(job);
-  // An absent disk may hold what would save a lost stripe, so it keeps its node.
+  // A disk that is absent or failing may yet give what would save a lost stripe, so it keeps its node.
   for (int node = 0; node < segment.code.n && !job.damaged.empty(); ++node) {
     const disk::Seat* old = view->find(segment.disk(node));
-    if (!has_node(job.moving, node) ||
-        (old != nullptr && old->readable() && old->disk->health() != disk::Health::hung))
-      continue;
+    const bool believed = old != nullptr && old->trusted() && !has_node(job.unread, node);
+    if (!has_node(job.moving, node) || believed) continue;
     report.held_back = true;
     job.moving &= ~node_bit(node);
     job.target_nodes &= ~node_bit(node);
@@ -180,6 +179,22 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
   });
   if (job.moving != 0) remove_old_shards(job);
   return true;
+}
+
+std::uint64_t bytes_to_catch_up(Store& store, const Segment& segment, int node, disk::Disk& disk) {
+  const auto size = std::make_shared<std::uint64_t>();
+  const disk::Work look = [size, name = file_name(segment.id)](disk::Files& files) {
+    for (const disk::Entry& entry : files.directory()->list(disk::kSegmentFolder)) {
+      if (name.ends_with("/" + entry.name)) *size = entry.size;
+    }
+  };
+  if (!disk.read(look).wait()) return segment.shard_bytes();
+  std::uint64_t bytes = 0;
+  const Layout layout(store.disks().view()->roster.pool, segment);
+  for (const Extent& slot : layout.slots(store.segments().residents(segment.id), node)) {
+    if (slot.end() > *size) bytes += slot.length;
+  }
+  return bytes;
 }
 
 }  // namespace sxrfs::store

@@ -18,12 +18,16 @@ struct MendReport {
   std::uint64_t bytes_sent = 0;     // After the helpers' own computation.
   std::uint64_t bytes_written = 0;
   std::uint64_t shards_written = 0;
-  bool held_back = false;  // A node stays with its absent disk, for the sake of a lost stripe.
+  bool held_back = false;  // A node stays with its old disk, for the sake of a lost stripe.
 };
 
 // Stripes that cannot be recovered are recorded as damaged, and the rest are mended all the same. `pace` is
 // given the bytes of target shards that have been dealt with. False if the segment is in use or a target
 // dropped out.
 bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report, const catalog::Pace& pace);
+
+// The bytes of a node's shards that lie past the end of its file, which is what its disk lacks after an
+// absence.
+std::uint64_t bytes_to_catch_up(Store& store, const Segment& segment, int node, disk::Disk& disk);
 
 }  // namespace sxrfs::store

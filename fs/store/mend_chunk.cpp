@@ -231,6 +231,7 @@ NodeSet MendChunk::rebuild(const Resident& stripe, const Recipe& recipe) {
     Fetch::Trouble trouble;
     if (copy(stripe, node, old.sequences(0, static_cast<std::size_t>(job_.layout.columns()), true, trouble)))
       done |= node_bit(node);
+    job_.unread |= trouble.unread;
   });
   return done;
 }

@@ -21,6 +21,7 @@ struct Mending {
   std::span<const Resident> stripes;
   std::map<int, std::vector<Extent>> slots;  // Of the nodes that lack shards.
   std::vector<StripeId> damaged;
+  NodeSet unread = 0;  // Moving nodes whose old disks would not give their shard of a damaged stripe.
   std::vector<disk::Pending> writes;
 
   const std::vector<Extent>& slots_of(int node) {

@@ -14,8 +14,7 @@ Reach reach_of(const Segment& segment, const disk::View& view) {
     const disk::Seat* seat = view.find(segment.disk(node));
     if (seat == nullptr || !seat->readable()) continue;
     reach.readable |= node_bit(node);
-    if (seat->disk->sound() || seat->disk->health() == disk::Health::unwritable)
-      reach.trusted |= node_bit(node);
+    if (seat->trusted()) reach.trusted |= node_bit(node);
   }
   reach.trusted &= ~(segment.missed | segment.suspect);
   return reach;

@@ -48,7 +48,13 @@ std::string Store::read_only_reason() const {
   }
   if (!writing_) return "the pool is open read-only";
   const std::lock_guard lock(change_mutex_);
-  return commit_error_;
+  return refusal_.empty() ? commit_error_ : refusal_;
+}
+
+void Store::refuse_changes(const std::string& reason) {
+  log_error(reason);
+  const std::lock_guard lock(change_mutex_);
+  refusal_ = reason;
 }
 
 void Store::require_writable() const {
@@ -66,37 +72,51 @@ Reservation Store::reserve(std::uint64_t bytes, const std::function<void()>& fre
     free_more();
     return reserve(bytes);
   }
-  writer_.close_segment();
-  commit();
-  reclaim({});
-  ledger_.measure();
-  if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+  // Other writers may turn what is freed into new garbage before our turn comes.
+  constexpr int kMostRounds = 8;
+  for (int round = 0; round < kMostRounds; ++round) {
+    const std::uint64_t trims = trims_;
+    writer_.close_segment();
+    commit();
+    reclaim({});
+    ledger_.measure();
+    if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+    if (trims_ == trims) break;
+  }
   require_writable();
   throw Error(Fault::no_space, "the pool is full");
 }
 
-bool Store::reclaim(const catalog::Pace& pace) {
-  std::vector<SegmentId> due;
+std::deque<SegmentId> Store::reclaimable(bool with_stale) const {
+  std::deque<SegmentId> due;
   const auto view = disks_.view();
   segments_.for_each([&](const Segment& segment) {
-    if (needs_trim(segment, *view)) due.push_back(segment.id);
+    if (needs_trim(segment, *view, with_stale)) due.push_back(segment.id);
   });
-  bool any = false;
-  for (const SegmentId id : due) {
-    // A writer that is short of space must wait for a trim under way, and not pass it by.
-    std::unique_lock lock(reclaim_mutex_);
-    if (untrimmable_.contains(id)) continue;
-    try {
-      any = trim(*this, id) || any;
-    } catch (const Error& error) {
-      if (!blames_records(error)) throw;
-      log_warning(error.what());
-      untrimmable_.insert(id);
-    }
-    lock.unlock();
+  return due;
+}
+
+bool Store::reclaim_segment(SegmentId id, bool with_stale) {
+  // A writer that is short of space must wait for a trim under way, and not pass it by.
+  const std::lock_guard lock(reclaim_mutex_);
+  if (untrimmable_.contains(id)) return false;
+  try {
+    const bool done = trim(*this, id, with_stale);
+    if (done) ++trims_;
+    return done;
+  } catch (const Error& error) {
+    if (!blames_records(error)) throw;
+    log_warning(error.what());
+    untrimmable_.insert(id);
+    return false;
+  }
+}
+
+void Store::reclaim(const catalog::Pace& pace, bool with_stale) {
+  for (const SegmentId id : reclaimable(with_stale)) {
+    reclaim_segment(id, with_stale);
     if (pace) pace(0);
   }
-  return any;
 }
 
 void Store::retry_trims() {

@@ -31,6 +31,8 @@ class Store {
   // Empty when the pool takes changes.
   std::string read_only_reason() const;
   void require_writable() const;
+  // Until the pool is opened again. Changes that were made before are still committed.
+  void refuse_changes(const std::string& reason);
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
 
@@ -55,8 +57,11 @@ class Store {
   Segment durable_segment(SegmentId id);
   // The same for its stripes. Bytes outside them may be overwritten: no commit and no reader needs those.
   std::vector<Resident> durable_residents(const Segment& segment);
-  // Gives back the space of committed deletions. False if there was none.
-  bool reclaim(const catalog::Pace& pace);
+  // Gives back the space of committed deletions: on the online disks, and on the stale ones too if asked.
+  void reclaim(const catalog::Pace& pace, bool with_stale = false);
+  // The same a segment at a time. False if it could not be done now.
+  std::deque<SegmentId> reclaimable(bool with_stale = false) const;
+  bool reclaim_segment(SegmentId id, bool with_stale = false);
   // Until this, reclaim() passes over the segments whose records it could not read.
   void retry_trims();
 
@@ -93,16 +98,18 @@ class Store {
   Writer writer_;
   Reader reader_;
   std::atomic<bool> writing_{false};
+  std::atomic<std::uint64_t> trims_{0};
   std::mutex shares_mutex_;
   std::mutex reclaim_mutex_;  // Guards untrimmable_.
   std::set<SegmentId> untrimmable_;
 
-  mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next five.
+  mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next six.
   Generation generation_ = 1;
   std::vector<StripeId> dropped_;
   Tally tally_;
   std::optional<disk::Clock::time_point> changed_since_;
   std::string commit_error_;
+  std::string refusal_;
 
   std::mutex commit_mutex_;  // Guards the rest.
   std::optional<Cut> cut_;

@@ -33,15 +33,24 @@ void keep_only(disk::Files& files, const std::string& name, const std::vector<Ex
   files.keep_reserve();
 }
 
-}  // namespace
-
-bool needs_trim(const Segment& segment, const disk::View& view) {
-  return segment.settled() &&
-         (segment.stripes == 0 ||
-          (segment.untrimmed != 0 && (segment.untrimmed & online_nodes(segment, view)) != 0));
+NodeSet nodes_at_hand(const Segment& segment, const disk::View& view, bool with_stale) {
+  NodeSet nodes = online_nodes(segment, view);
+  for (int node = 0; with_stale && node < segment.code.n; ++node) {
+    const disk::Seat* seat = view.find(segment.disk(node));
+    if (seat != nullptr && seat->stale()) nodes |= node_bit(node);
+  }
+  return nodes;
 }
 
-bool trim(Store& store, SegmentId id) {
+}  // namespace
+
+bool needs_trim(const Segment& segment, const disk::View& view, bool with_stale) {
+  return segment.settled() &&
+         (segment.stripes == 0 ||
+          (segment.untrimmed != 0 && (segment.untrimmed & nodes_at_hand(segment, view, with_stale)) != 0));
+}
+
+bool trim(Store& store, SegmentId id, bool with_stale) {
   store.require_writable();
   const SegmentTable::Claim claim(store.segments(), id);
   if (!claim) return false;
@@ -51,7 +60,7 @@ bool trim(Store& store, SegmentId id) {
   const auto view = store.disks().view();
   const Layout layout(view->roster.pool, segment);
   const NodeSet due =
-      online_nodes(segment, *view) & (stripes.empty() ? segment.all_nodes() : segment.untrimmed);
+      nodes_at_hand(segment, *view, with_stale) & (stripes.empty() ? segment.all_nodes() : segment.untrimmed);
   std::vector<std::pair<int, disk::Pending>> work;
   std::uint64_t footprint = 0;
   for (int node = 0; node < segment.code.n; ++node) {
@@ -119,12 +128,11 @@ void sweep(Store& store, const disk::Seat& seat) {
       seat.disk->count_errors(1);
     });
   }
-  seat.disk
-      ->write([strays = std::move(strays)](disk::Files& files) {
-        for (const std::string& name : strays) files.remove(name);
-        files.keep_reserve();
-      })
-      .wait();
+  // One at a time, or thousands of them would hold up the commits and make the disk look hung.
+  for (const std::string& name : strays) {
+    if (!seat.disk->write([name](disk::Files& files) { files.remove(name); }).wait()) return;
+  }
+  seat.disk->write(&disk::Files::keep_reserve).wait();
 }
 
 }  // namespace sxrfs::store

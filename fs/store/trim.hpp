@@ -5,10 +5,11 @@
 
 namespace sxrfs::store {
 
-bool needs_trim(const Segment& segment, const disk::View& view);
+// These two work on the online disks, and on the stale ones too if `with_stale`.
+bool needs_trim(const Segment& segment, const disk::View& view, bool with_stale);
 // Punches out all but the committed stripes, or deletes the segment if it has none. Repeating it is harmless,
 // so a crash or an absent disk needs only the segment's mark. False if the segment is in use.
-bool trim(Store& store, SegmentId id);
+bool trim(Store& store, SegmentId id, bool with_stale);
 
 // Deletes a disk's files that belong to no segment of its own, and marks the nodes whose files it lacks.
 // No shard may be on its way to another disk meanwhile.

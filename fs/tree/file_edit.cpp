@@ -249,11 +249,16 @@ void FileEdit::resize(std::uint64_t size) {
   inode_.size = size;
 }
 
-void FileEdit::clone(InodeId source, std::uint64_t from, std::uint64_t to, std::uint64_t count) {
+std::uint64_t FileEdit::clone(InodeId source, std::uint64_t from, std::uint64_t to, std::uint64_t count) {
   std::map<std::uint64_t, std::pair<Block, Block>> pairs;  // Theirs and ours.
+  std::uint64_t patch_total = 0;
   parts_.for_blocks(source, from, from + count, [&](std::uint64_t index, Block block) {
+    // Patches are copied and not shared, so one step takes no more than the catalog's margin can spare.
+    patch_total += block.patch_bytes();
+    const bool enough = patch_total > parts_.catalog.log_bytes() / 4;
+    if (enough) count = index - from + 1;
     pairs[index - from].first = std::move(block);
-    return true;
+    return !enough;
   });
   parts_.for_blocks(inode_.id, to, to + count, [&](std::uint64_t index, Block block) {
     pairs[index - to].second = std::move(block);
@@ -276,6 +281,7 @@ void FileEdit::clone(InodeId source, std::uint64_t from, std::uint64_t to, std::
     }
     replace(to + i, before, after);
   }
+  return count;
 }
 
 }  // namespace sxrfs::tree

@@ -22,8 +22,9 @@ class FileEdit {
   std::uint64_t punch(std::uint64_t from, std::uint64_t to);
   // Shrinking needs no space and reads no data. It may remove at most kBlocksPerStep blocks.
   void resize(std::uint64_t size);
-  // Makes `count` blocks the same as the source's, sharing their stripes. The ranges must not overlap.
-  void clone(InodeId source, std::uint64_t from, std::uint64_t to, std::uint64_t count);
+  // Makes up to `count` blocks the same as the source's, sharing their stripes, and returns how many. The
+  // ranges must not overlap.
+  std::uint64_t clone(InodeId source, std::uint64_t from, std::uint64_t to, std::uint64_t count);
   // Turns a block into one stripe. False if that would need space that is not there.
   bool fold(std::uint64_t index, const Block& block);
 

@@ -29,6 +29,24 @@ void finish_write(Parts& parts, Inode& inode, Transaction&& change) {
   parts.store.apply(std::move(change));
 }
 
+// A small change may have to write a whole block again, and learns so only under the inode's lock, where it
+// cannot wait for space to be freed. So it is tried again once there is room for that too.
+template <class Change>
+void with_room(Parts& parts, std::uint64_t bytes, const Change& change) {
+  constexpr int kMostTries = 16;
+  for (int tries = 1;; ++tries) {
+    {
+      const auto reservation = parts.prepare(bytes);
+      try {
+        return change();
+      } catch (const Error& error) {
+        if (error.fault() != Fault::no_space || tries == kMostTries) throw;
+      }
+    }
+    parts.prepare(bytes + parts.block_bytes);
+  }
+}
+
 // Shares as many whole blocks as one step allows. Returns the bytes that they stand for.
 std::uint64_t clone_step(Parts& parts, InodeId from, std::uint64_t from_offset, InodeId to,
                          std::uint64_t to_offset, std::uint64_t length) {
@@ -43,8 +61,10 @@ std::uint64_t clone_step(Parts& parts, InodeId from, std::uint64_t from_offset, 
   if (length < available || to_offset + length < target.size) length -= length % block;
   if (length == 0) return 0;
   Transaction change;
-  FileEdit(parts, target, change)
-      .clone(from, from_offset / block, to_offset / block, parts.blocks_in(length));
+  const std::uint64_t done =
+      FileEdit(parts, target, change)
+          .clone(from, from_offset / block, to_offset / block, parts.blocks_in(length));
+  length = std::min(length, done * block);
   target.size = std::max(target.size, to_offset + length);
   finish_write(parts, target, std::move(change));
   return length;
@@ -83,15 +103,14 @@ void Tree::write(InodeId id, std::uint64_t offset, std::span<const std::byte> by
   if (bytes.empty()) return;
   require_fits(offset, bytes.size());
   Parts& parts = *parts_;
-  {
-    const auto reservation = parts.prepare(bytes.size());
+  with_room(parts, bytes.size(), [&] {
     const auto lock = parts.locks.to_change({id});
     Inode inode = parts.file(id);
     Transaction change;
     FileEdit(parts, inode, change).write(offset, bytes);
     inode.size = std::max(inode.size, offset + bytes.size());
     finish_write(parts, inode, std::move(change));
-  }
+  });
   parts.store.writer().pump();
 }
 
@@ -108,14 +127,15 @@ void Tree::allocate(InodeId id, Allocation how, std::uint64_t offset, std::uint6
     reservation = parts.prepare(std::min(length, holes));
   }
   do {
-    parts.prepare();
-    const auto lock = parts.locks.to_change({id});
-    Inode inode = parts.file(id);
-    Transaction change;
-    offset = how == Allocation::reserve ? end : FileEdit(parts, inode, change).punch(offset, end);
-    const bool grows = !keep_size && offset == end && end > inode.size;
-    if (grows) inode.size = end;
-    finish_write(parts, inode, std::move(change));
+    with_room(parts, 0, [&] {
+      const auto lock = parts.locks.to_change({id});
+      Inode inode = parts.file(id);
+      Transaction change;
+      offset = how == Allocation::reserve ? end : FileEdit(parts, inode, change).punch(offset, end);
+      const bool grows = !keep_size && offset == end && end > inode.size;
+      if (grows) inode.size = end;
+      finish_write(parts, inode, std::move(change));
+    });
   } while (offset < end);
   parts.store.writer().pump();
 }

@@ -73,6 +73,7 @@ void Parts::prepare() {
 
 store::Reservation Parts::prepare(std::uint64_t bytes) {
   prepare();
+  if (bytes == 0) return {};
   return store.reserve(bytes, [this] {
     // Files that are being deleted may free enough.
     purges.wait();

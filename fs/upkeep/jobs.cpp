@@ -5,6 +5,7 @@
 #include "fs/tree/file_edit.hpp"
 #include "fs/tree/folding.hpp"
 #include "fs/tree/removal.hpp"
+#include "fs/upkeep/idle_pause.hpp"
 #include "fs/upkeep/machinery.hpp"
 #include "fs/upkeep/rebuild.hpp"
 #include "fs/upkeep/rewrite.hpp"
@@ -88,6 +89,7 @@ Jobs::Jobs(Machinery& pool)
             {restripe_step, true},
             {balance_step, true},
             {scrub_step, true},
+            {reclaim_more, true},
             {fold, false},
             {compact_step, false},
             {tidy_catalog, false}} {
@@ -117,14 +119,29 @@ bool Jobs::sweep(Machinery& pool) {
 bool Jobs::reclaim(Machinery& pool) {
   // Deletions come in bursts, and a segment is best trimmed once for all of them.
   if (!quiet_since(pool, pool.jobs.reclaimed_, 1s)) return false;
+  if (!pool.jobs.to_reclaim_.empty()) return reclaim_more(pool);
   bool wasteful = false;
   pool.store.segments().for_each([&](const store::Segment& segment) {
     wasteful = wasteful || (segment.open && segment.untrimmed != 0 && segment.staged == 0 &&
                             (segment.stripes == 0 || segment.footprint >= segment.stored + kMiB));
   });
   if (wasteful) pool.store.writer().close_segment();
-  const bool any = pool.store.reclaim(pool.jobs.pace());
-  if (any) pool.jobs.reclaimed_ = Clock::now();
+  pool.jobs.to_reclaim_ = pool.store.reclaimable();
+  return reclaim_more(pool);
+}
+
+// A little at a time: under steady overwrites there is no end to it, and a repair must not wait.
+bool Jobs::reclaim_more(Machinery& pool) {
+  Jobs& jobs = pool.jobs;
+  bool any = false;
+  for (const auto began = Clock::now();
+       !jobs.to_reclaim_.empty() && !(any && pool.options.threads && Clock::now() - began > 100ms);) {
+    const store::SegmentId id = jobs.to_reclaim_.front();
+    jobs.to_reclaim_.pop_front();
+    any = pool.store.reclaim_segment(id) || any;
+    jobs.pace()(0);
+  }
+  if (any) jobs.reclaimed_ = Clock::now();
   return any;
 }
 
@@ -183,9 +200,10 @@ bool Jobs::step() {
 
 void Jobs::run() {
   while (rest({})) {
+    const IdlePause pause(250ms);
     if (step()) continue;
     std::unique_lock lock(mutex_);
-    wake_.wait_for(lock, 250ms, [&] { return stopping_ || requests_ != seen_.second; });
+    wake_.wait_for(lock, pause.length(), [&] { return stopping_ || requests_ != seen_.second; });
   }
 }
 

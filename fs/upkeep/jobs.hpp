@@ -61,6 +61,7 @@ class Jobs {
   void set_error(const std::string& error);
   static bool sweep(Machinery& pool);
   static bool reclaim(Machinery& pool);
+  static bool reclaim_more(Machinery& pool);
   static bool fold(Machinery& pool);
 
   Machinery& pool_;
@@ -73,6 +74,7 @@ class Jobs {
   bool counting_ = false;  // This step has announced itself.
   disk::Clock::time_point working_since_;
   disk::Clock::time_point reclaimed_;
+  std::deque<store::SegmentId> to_reclaim_;
   disk::Clock::time_point fold_began_;
   disk::Clock::time_point folded_;  // When the last whole pass of folding began.
   std::string fold_cursor_;

@@ -38,7 +38,8 @@ Losses::List Losses::list(bool exact) {
         last_.reset();
         return {};
       }
-      if (last_ && (searching_ || started < fresh_until_ || (!exact && last_->any()))) return *last_;
+      if (last_ && (searching_ || started < fresh_until_)) return *last_;
+      if (searching_ || !exact) return {{}, true};
       searching_ = searched = true;
     }
     const auto is_lost = [&](store::StripeId id) {

@@ -17,7 +17,8 @@ class Losses {
     bool any() const { return truncated || !ranges.empty(); }
   };
   // Quick when nothing is lost. Otherwise it reads much of the catalog, so on a large pool a recent answer
-  // may be given again, and with `exact` false it is whenever there is one.
+  // may be given again. With `exact` false, or during another caller's search, it only says that there is
+  // damage.
   List list(bool exact);
 
  private:

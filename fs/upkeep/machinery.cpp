@@ -1,6 +1,7 @@
 #include "fs/upkeep/machinery.hpp"
 
 #include "fs/disk/log.hpp"
+#include "fs/upkeep/idle_pause.hpp"
 
 namespace sxrfs::upkeep {
 
@@ -27,7 +28,12 @@ Machinery::Machinery(const config::Config& config, Options how, std::unique_ptr<
 
 void Machinery::start_threads() {
   threads_.emplace_back([this] {
-    while (jobs.rest(std::chrono::milliseconds(500))) watch.tick();
+    constexpr std::chrono::milliseconds kTick(500);
+    for (std::chrono::nanoseconds wait = kTick; jobs.rest(wait);) {
+      const IdlePause pause(kTick);
+      watch.tick();
+      wait = pause.length();
+    }
   });
   if (options.read_only) return;
   threads_.emplace_back([this] { jobs.run(); });

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "fs/disk/wording.hpp"
+#include "fs/store/trim.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/paths.hpp"
 
@@ -122,6 +123,20 @@ void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>&
   pool.jobs.request("repair");
 }
 
+// A disk that left a full pool must give up what has been deleted since, before the catalog can fit.
+void make_room_for_catalog(Machinery& pool, const std::vector<Seat>& joining, const catalog::Pace& pace) {
+  for (const Seat& seat : joining) {
+    const disk::Capacity capacity = seat.disk->capacity();
+    const std::uint64_t needed =
+        pool.catalog.mirror().stored_bytes() + disk::standing_reserve(capacity.total);
+    if (seat.member.number == DiskNumber{} || capacity.free >= needed ||
+        !pool.store.read_only_reason().empty())
+      continue;
+    store::sweep(pool.store, seat);
+    pool.store.reclaim(pace, true);
+  }
+}
+
 // Nothing if the path is not blank. Throws if it is blank because a drive did not mount.
 std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const std::string& path) {
   const auto look = [&](const std::string& where) {
@@ -176,6 +191,7 @@ void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& p
     require_sound(new_disks);
     if (edit) edit(roster);
   };
+  make_room_for_catalog(pool, change.joining, pace);
   pool.catalog.admit(change, pace);
   pool.jobs.sweep_soon();
   pool.store.start_writing();

@@ -134,6 +134,11 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   auto pool =
       std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));
   for (const disk::Sighting& found : sightings) pool->watch.note(found);
+  if (std::ranges::any_of(pool->disks->view()->seats,
+                          [](const disk::Seat& seat) { return seat.member.leaving && !seat.disk; })) {
+    const std::lock_guard lock(pool->membership_mutex);
+    pool->watch.look_now(false);
+  }
   if (!options.inspect) require_enough_disks(*pool);
   pool->watch.raise_events();
   if (options.read_only) return pool;

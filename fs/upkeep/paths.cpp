@@ -66,7 +66,11 @@ disk::Seat vet_new_disk(const std::string& path, bool make, const disk::DiskSett
                 fmt::format("{} already holds data: it is a disk of {}. Give an empty directory", path,
                             ours ? "this pool" : "another pool, " + identity->pool.hex()));
   }
-  const Error not_blank(Fault::refused, path + " is not empty: it holds other data. Give an empty directory");
+  const Error not_blank(
+      Fault::refused,
+      path + (ours
+                  ? " is not empty: it was once a disk of this pool, which no longer needs it. Empty it first"
+                  : " is not empty: it holds other data. Give an empty directory"));
   if (!found.contents.blank && !ours) throw not_blank;
 
   if (const auto locked = disk::lock_and_look_again(found.disk); !locked.problem.empty()) {

@@ -59,7 +59,7 @@ tree::Tree& Pool::tree() { return machinery_->tree; }
 
 std::string Pool::id() const { return machinery_->disks->view()->roster.pool.hex(); }
 
-Status Pool::status() { return report(*machinery_, true); }
+Status Pool::status(bool exact) { return report(*machinery_, exact); }
 
 Progress Pool::progress() { return machinery_->jobs.progress(); }
 

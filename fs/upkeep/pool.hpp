@@ -63,8 +63,9 @@ class Pool {
 
   tree::Tree& tree();
   std::string id() const;
-  // Does not wait for a hung disk.
-  Status status();
+  // Does not wait for a hung disk. Without `exact` it leaves out the space and the list of damage, and is
+  // quick.
+  Status status(bool exact = true);
   Progress progress();
 
   // Each of these checks the request, records it durably, rewrites the configuration file if need be, and

@@ -41,9 +41,12 @@ std::optional<DiskNumber> roomiest_outsider(Machinery& pool, const Segment& segm
 }
 
 // Redundancy may use the margin that new data may not, short of what deleting needs.
-bool can_take(const disk::Seat& seat, const Segment& segment) {
+bool can_take(Machinery& pool, const disk::Seat& seat, const Segment& segment, int node) {
   const disk::Capacity capacity = seat.disk->capacity();
-  return capacity.free >= segment.shard_bytes() + disk::standing_reserve(capacity.total) / 2;
+  const std::uint64_t room = minus_or_zero(capacity.free, disk::standing_reserve(capacity.total) / 2);
+  return room >= segment.shard_bytes() ||
+         (seat.member.number == segment.disk(node) &&
+          room >= store::bytes_to_catch_up(pool.store, segment, node, *seat.disk));
 }
 
 // The segment with the least redundancy among those with nodes to work on.
@@ -71,8 +74,8 @@ void mend_and_count(Machinery& pool, const Segment& segment, const store::Target
   if (report.held_back) {
     // The stripes that can be read get their redundancy back in other segments.
     pool.jobs.give_up_on(segment.id,
-                         "some stripes cannot be read without a disk that is away. Bring it back, or delete "
-                         "or restore the files that `sxrfs status` lists");
+                         "some stripes cannot be read without a disk that is away or failing. Bring it back "
+                         "and run `sxrfs repair`, or delete or restore the files that `sxrfs status` lists");
     if (has_all_nodes(pool)) rewrite(pool, segment);
   }
   if (!is_repair || report.bytes_written == 0) return;
@@ -155,8 +158,8 @@ bool repair_step(Machinery& pool) {
     const disk::Seat& heir = *heir_of(segment->disk(node), *view);
     const bool in_place = heir.member.number == segment->disk(node);
     const bool only_bad = in_place && !has_node(segment->missed, node);
-    if (only_bad ||
-        (can_take(heir, *segment) && (in_place || !takes_part(*segment, targets, heir.member.number)))) {
+    if (only_bad || (can_take(pool, heir, *segment, node) &&
+                     (in_place || !takes_part(*segment, targets, heir.member.number)))) {
       targets[node] = heir.member.number;
     } else if (const auto other = roomiest_outsider(pool, *segment, targets)) {
       targets[node] = *other;

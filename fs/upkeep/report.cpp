@@ -54,10 +54,16 @@ DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& 
     disk.state = DiskState::missing;
     disk.reason = pool.watch.problem_at(path);
     if (disk.reason.empty())
-      disk.reason = seat.disk ? seat.disk->reason() : "it is not at any path in the configuration";
+      disk.reason =
+          seat.disk ? seat.disk->reason()
+                    : "it is not at any path in the configuration. If its `disk` line is gone, put that back";
   } else if (!seat.disk->sound()) {
     disk.state = DiskState::failed;
     disk.reason = seat.disk->reason();
+  } else if (pool.options.inspect && seat.contents.location.read_only) {
+    // As a mount would find at its first write.
+    disk.state = DiskState::failed;
+    disk.reason = "its filesystem is mounted read-only";
   } else if (seat.stale() || (behind && !repairs)) {
     disk.state = DiskState::stale;
     disk.reason = "it has missed changes, and has yet to catch up";
@@ -68,11 +74,18 @@ DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& 
 }
 
 std::string read_only_reason(Machinery& pool, const disk::View& view) {
-  const auto usable =
-      std::ranges::count_if(view.seats, [](const disk::Seat& seat) { return seat.online() || seat.stale(); });
-  if (pool.options.inspect && pool.disks->lacks_majority(true).empty() && usable >= view.roster.code.k)
-    return {};
-  return pool.store.read_only_reason();
+  if (!pool.options.inspect || !pool.disks->lacks_majority(true).empty())
+    return pool.store.read_only_reason();
+  std::vector<disk::DiskNumber> writable;
+  int usable = 0;
+  for (const disk::Seat& seat : view.seats) {
+    if (!seat.online() && !seat.stale()) continue;
+    ++usable;
+    if (!seat.contents.location.read_only) writable.push_back(seat.member.number);
+  }
+  if (usable < view.roster.code.k) return pool.store.read_only_reason();
+  if (std::ssize(writable) >= view.roster.code.k && pool.disks->lacks_majority(writable).empty()) return {};
+  return "too many of the disks' filesystems are mounted read-only";
 }
 
 std::vector<disk::Health> health_of(const disk::View& view) {
@@ -109,9 +122,11 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
   status.last_scrub = jobs.last_scrub;
   status.progress = progress;
 
+  Losses::List lost = pool.losses.list(exact);
   const Paths paths = assign_paths(view, config.disks);
   for (const disk::Seat& seat : view.seats) {
-    if (!seat.readable() && seat.member.successor != disk::DiskNumber{}) continue;
+    // A dead disk that has been replaced matters only if it might save something.
+    if (!seat.readable() && seat.member.successor != disk::DiskNumber{} && !lost.any()) continue;
     const auto path = paths.of_member.find(seat.member.number);
     status.disks.push_back(describe(pool, seat, path == paths.of_member.end() ? seat.path() : path->second,
                                     errors[seat.member.number],
@@ -126,7 +141,6 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
                     path));
   }
 
-  Losses::List lost = pool.losses.list(exact);
   if (std::ranges::any_of(pool.catalog.mirror().files(),
                           [](const catalog::FilePtr& file) { return file->lost.load(); }) ||
       std::ranges::any_of(jobs.last_scrub.inconsistencies,

@@ -74,7 +74,12 @@ bool Watch::worth_a_look(const std::string& path, const disk::View& view, bool i
 void Watch::look(bool insist, bool even_worn) {
   for (const auto& disk : std::exchange(former_, {})) disk->fail(disk::Health::gone, disk->reason());
   const auto view = pool_.disks->view();
-  for (const std::string& path : pool_.config().disks) {
+  std::vector<std::string> paths = pool_.config().disks;
+  // A disk that is replaced in its absence loses its line in the file, but is of use until the rebuild ends.
+  for (const disk::Seat& seat : view->seats) {
+    if (seat.member.leaving && std::ranges::count(paths, seat.path()) == 0) paths.push_back(seat.path());
+  }
+  for (const std::string& path : paths) {
     if (!looks_.contains(path) && worth_a_look(path, *view, insist, even_worn)) {
       looks_.emplace(path, disk::Look(std::make_shared<disk::Disk>(path, pool_.disk_settings)));
     }

@@ -108,6 +108,53 @@ TEST(Healing, RepairComesToAnEndBesideALostStripe) {
     EXPECT_EQ(status.disks[i].state, upkeep::DiskState::online) << status.disks[i].reason;
 }
 
+TEST(Healing, AFailingDiskThatIsReplacedKeepsWhatOnlyItCanGive) {
+  for (const bool worn : {false, true}) {
+    SCOPED_TRACE(worn);
+    Bench bench(kNarrow);
+    bench.end_segment();
+    bench.rig.unplug(bench.disk(2));
+    bench.finish_jobs();
+    bench.pool->replace(bench.disk(0), bench.rig.add_drive(40 * kMiB));
+    bench.pool->step();  // The sweep, which must not meet the errors.
+    bench.rig.afflict(bench.disk(0), Trouble::read_error, 0, UINT64_MAX);
+    if (worn) bench.pool->machinery().disks->view()->seats[0].disk->fail(disk::Health::worn, "errors");
+    bench.finish_jobs();
+    EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::damaged);
+
+    bench.rig.cure(bench.disk(0));
+    bench.pool->repair();
+    bench.finish_jobs();
+    EXPECT_TRUE(bench.intact());
+    EXPECT_EQ(bench.pool->status().disks.size(), 3U);
+  }
+}
+
+TEST(Healing, ADiskThatWasReplacedInItsAbsenceIsFoundWithoutItsLine) {
+  for (const bool remount : {false, true}) {
+    SCOPED_TRACE(remount);
+    Bench bench(kNarrow);
+    bench.end_segment();
+    bench.rig.unplug(bench.disk(0));
+    bench.pool->replace(bench.disk(0), bench.rig.add_drive(40 * kMiB));
+    bench.rig.unplug(bench.disk(1));
+    bench.finish_jobs();
+    const upkeep::Status status = bench.pool->status();
+    EXPECT_EQ(status.state, upkeep::PoolState::damaged);
+    EXPECT_EQ(std::ranges::count(status.disks, bench.disk(0), &upkeep::DiskStatus::path), 1);
+
+    bench.rig.plug_in(bench.disk(0));
+    if (remount) {
+      bench.config = bench.pool->machinery().config();
+      bench.crash();
+      bench.mount();
+    } else {
+      bench.pool->step();
+    }
+    EXPECT_TRUE(bench.intact());
+  }
+}
+
 TEST(Healing, BadRecordsOfOneSegmentDoNotStopTheOthers) {
   Bench bench(kNarrow);
   const tree::InodeId early = bench.add_file("early");

@@ -366,8 +366,8 @@ def test_jobs_take_relative_paths_and_keep_the_conf_in_step(make_pool, mounted):
 def test_the_socket_is_private_and_survives_bad_requests(make_pool):
     pool = make_pool("mds 2 1")
     pool.mount()
-    paths = wait_until(lambda: len(found := sockets_of(pool.daemon.pid)) == 2 and found, "the sockets")
-    assert [stat.S_IMODE(path.stat().st_mode) for path in (*paths, paths[0].parent)] == [0o600, 0o600, 0o700]
+    paths = wait_until(lambda: len(found := sockets_of(pool.daemon.pid)) == 3 and found, "the sockets")
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (*paths, paths[0].parent)] == [0o600] * 3 + [0o700]
 
     def connect():
         connection = socket.socket(socket.AF_UNIX)

@@ -149,6 +149,32 @@ def test_under_the_sync_option_a_change_is_durable_when_it_returns(make_pool, ma
     assert holds(pool.mount())
 
 
+def test_under_the_sync_option_no_write_goes_to_a_file_that_a_failed_rename_replaced(make_pool, make_disks):
+    pool = make_pool("mds 3 2", make_disks(3))
+    new, old = pool.mount("sync") / "new", pool.mnt / "old"
+    new.write_bytes(b"new")
+    old.write_bytes(b"old")
+    with stopped(pool):
+        for log in (log for disk in pool.disks[:2] for log in disk.glob("catalog/*.log@*")):
+            log.unlink()
+    with pytest.raises(OSError):
+        new.rename(old)
+    pool.wait_for("healthy")
+    with pytest.raises(OSError, match="Read-only"):
+        write_synced(old, b"more", 3)
+    assert (pool.remount() / "old").read_bytes() == b"new"
+
+
+def test_status_knows_that_a_disk_of_an_unmounted_pool_is_read_only(stocked, make_disks):
+    pool, files = stocked("mds 3 2", make_disks(3, each=64))
+    for count, disk in enumerate(pool.disks, 1):
+        subprocess.run(["mount", "-o", "remount,ro", disk.parent], check=True)
+        status = json.loads(pool.run("status", "--json", expect=3).stdout)
+        assert [entry["state"] for entry in status["disks"]].count("failed") == count
+        assert status["writable"] == (count == 1) and "read-only or full" in status["next_step"]
+    assert_holds(pool.mount("ro"), files)
+
+
 def test_create_keeps_the_files_code_unless_another_is_named(make_pool, make_disks):
     pool = make_pool("rbt 6 4 5", make_disks(6), create=False)
     pool.conf.write_text("[pool]\ncode = rbt\n" + "".join(f"disk = {disk}\n" for disk in pool.disks))

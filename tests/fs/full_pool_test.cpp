@@ -1,0 +1,133 @@
+// A pool that is full, or full of garbage, must go on working.
+#include <gtest/gtest.h>
+
+#include <thread>
+
+#include "fs/store/mend.hpp"
+#include "tests/fs/bench.hpp"
+
+namespace sxrfs::test {
+namespace {
+
+// Returns the file's size.
+std::uint64_t fill(Bench& bench, tree::InodeId file, std::uint64_t leave = 0) {
+  tree::Tree& tree = bench.pool->tree();
+  const std::string bytes = Dice(2).noise(kBlockBytes);
+  std::uint64_t size = tree.attributes(file).size;
+  try {
+    for (; leave == 0 || tree.space().free > leave; size += bytes.size())
+      tree.write(file, size, bytes_of(bytes));
+  } catch (const Error& error) {
+    EXPECT_EQ(error.fault(), Fault::no_space) << error.what();
+  }
+  bench.commit();
+  return size;
+}
+
+void expect_healthy_after_a_crash(Bench& bench) {
+  bench.crash();
+  bench.mount();
+  bench.finish_jobs();
+  const upkeep::Status status = bench.pool->status();
+  EXPECT_EQ(status.read_only_reason, "");
+  EXPECT_EQ(status.state, upkeep::PoolState::healthy);
+  for (const upkeep::DiskStatus& disk : status.disks) EXPECT_EQ(disk.errors, 0U);
+  EXPECT_TRUE(bench.intact());
+}
+
+TEST(FullPool, TakesAnyNumberOfSmallCommits) {
+  Bench bench(kNarrow);
+  const tree::InodeId file = bench.add_file("large");
+  fill(bench, file);
+  // Their frames add up to several times the margin, and the flushes fill the manifest too.
+  for (std::uint32_t i = 0; i < 20000; ++i) {
+    bench.pool->tree().change(file, {.uid = i});
+    bench.commit();
+  }
+  std::uint64_t manifest_frames = 0;
+  for (const catalog::FilePtr& part : bench.pool->machinery().catalog.mirror().files())
+    manifest_frames += part->name.starts_with("MANIFEST") ? part->frames.load() : 0;
+  EXPECT_LT(manifest_frames * kPageBytes, 2 * bench.pool->machinery().catalog.log_bytes());
+  expect_healthy_after_a_crash(bench);
+  EXPECT_EQ(bench.pool->tree().attributes(file).uid, 19999U);
+}
+
+TEST(FullPool, ACloneTakesNoMorePatchesAtOnceThanTheMarginHolds) {
+  Bench bench(kNarrow);
+  tree::Tree& tree = bench.pool->tree();
+  const tree::InodeId sparse = bench.add_file("sparse", 0);
+  const tree::InodeId copy = bench.add_file("copy", 0);
+  Dice dice(3);
+  for (std::uint64_t i = 0; i < 1000; ++i) tree.write(sparse, i * kBlockBytes, bytes_of(dice.noise(2000)));
+  bench.commit();
+  const std::uint64_t size = tree.attributes(sparse).size;
+  ASSERT_EQ(tree.copy(sparse, 0, copy, 0, kGiB), size);
+  catalog::Catalog& catalog = bench.pool->machinery().catalog;
+  EXPECT_LT(catalog.overlay().bytes(), 2 * catalog.log_bytes());
+  const auto contents = [&](tree::InodeId file) {
+    std::string bytes(size, '?');
+    tree.read(file, 0, std::as_writable_bytes(std::span(bytes)));
+    return bytes;
+  };
+  EXPECT_TRUE(contents(copy) == contents(sparse));
+}
+
+// Each of these rewrites a block, so together they make garbage of many times the free space.
+TEST(FullPool, FreesGarbageForASmallChangeThatRewritesABlock) {
+  Bench bench(kNarrow);
+  tree::Tree& tree = bench.pool->tree();
+  const tree::InodeId file = bench.add_file("large");
+  const std::uint64_t blocks = fill(bench, file, tree.space().free / 2) / kBlockBytes;
+  const auto work = [&](std::uint64_t seed) {
+    Dice dice(seed);
+    for (int i = 0; i < 6000 && !testing::Test::HasFailure(); ++i) {
+      const std::uint64_t offset = dice.below(blocks) * kBlockBytes + kPageBytes;
+      if (i % 4 == 0) {
+        EXPECT_NO_THROW(tree.allocate(file, tree::Allocation::punch, offset, 100, true)) << "seed " << seed;
+      } else {
+        EXPECT_NO_THROW(tree.write(file, offset, bytes_of(dice.noise(kPageBytes)))) << "seed " << seed;
+      }
+    }
+  };
+  const std::jthread other(work, 1);
+  work(2);
+}
+
+TEST(FullPool, TakesBackADiskThatStillHoldsDeletedFiles) {
+  for (const bool whole_segments : {true, false}) {
+    SCOPED_TRACE(whole_segments);
+    Bench bench(kNarrow);
+    tree::Tree& tree = bench.pool->tree();
+    const tree::InodeId file = bench.add_file("large");
+    const std::uint64_t size = fill(bench, file);
+    bench.rig.unplug(bench.disk(1));
+    bench.finish_jobs();
+    for (std::uint64_t offset = 0; offset < size; offset += 256 * kKiB)
+      tree.allocate(file, tree::Allocation::punch, offset, (whole_segments ? 256 : 192) * kKiB, true);
+    for (int i = 0; i < 4000; ++i) bench.add_file(std::to_string(i), 1500);
+    bench.commit();
+    bench.rig.plug_in(bench.disk(1));
+    bench.finish_jobs();
+    expect_healthy_after_a_crash(bench);
+  }
+}
+
+TEST(FullPool, CatchingUpNeedsRoomOnlyForWhatWasMissed) {
+  Bench bench(kNarrow);
+  const tree::InodeId file = bench.add_file("other", 8 * std::size_t{kBlockBytes});
+  bench.end_segment();
+  upkeep::Machinery& pool = bench.pool->machinery();
+  store::Segment segment;
+  pool.store.segments().for_each([&](const store::Segment& only) { segment = only; });
+  ASSERT_EQ(segment.bytes, bench.pool->tree().attributes(file).size + kBlockBytes);
+  const auto disk = pool.disks->view()->find(segment.disk(0))->disk;
+  EXPECT_EQ(store::bytes_to_catch_up(pool.store, segment, 0, *disk), 0U);
+  // The first commit ended within three pages.
+  ASSERT_TRUE(
+      disk->write([&](disk::Files& files) { files.truncate(store::file_name(segment.id), 3 * kPageBytes); })
+          .wait());
+  EXPECT_EQ(store::bytes_to_catch_up(pool.store, segment, 0, *disk), 8U * (kBlockBytes / 2 + 64));
+}
+
+}  // namespace
+}  // namespace sxrfs::test
