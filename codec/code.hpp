@@ -82,8 +82,8 @@ class Workspace {
 };
 
 // Immutable, so any number of threads may share one. A span of the wrong size throws std::invalid_argument.
-// Outputs must not overlap inputs, except that under mds and rbt a sequence that is only copied may lie where its copy
-// belongs, and is then left alone.
+// Outputs must not overlap inputs, except that under mds and rbt a sequence that is only copied may lie where
+// its copy belongs, and is then left alone.
 class Code {
  public:
   // Throws InvalidParams.
