@@ -106,11 +106,13 @@ void DiskSet::publish(View view) {
   view_.swap(shared);
 }
 
-void DiskSet::attach(const Sighting& sighting) {
+void DiskSet::attach(const Sighting& sighting, bool only_read) {
   const std::lock_guard lock(epoch_mutex_);
   View next = *view();
   for (Seat& seat : next.seats) {
-    if (sighting.contents.identity == Identity{next.roster.pool, seat.member.id}) seat_disk(seat, sighting);
+    if (sighting.contents.identity != Identity{next.roster.pool, seat.member.id}) continue;
+    seat_disk(seat, sighting);
+    seat.only_read = only_read;
   }
   if (const auto& label = sighting.contents.label) note_proposal(*label, next.roster);
   publish(std::move(next));

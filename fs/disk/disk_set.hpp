@@ -17,6 +17,7 @@ struct Seat {
   std::shared_ptr<Disk> disk;  // Null while missing.
   Contents contents;           // As found when the disk was attached.
   bool current = false;        // Holds the newest catalog.
+  bool only_read = false;      // It is never to catch up or be written.
 
   bool online() const { return current && disk->sound(); }
   // Online and not being drained, so it takes new shards.
@@ -25,7 +26,7 @@ struct Seat {
   // Its reads are in good order, whatever its writes are.
   bool trusted() const { return disk && (disk->sound() || disk->health() == Health::unwritable); }
   // Sound, and waiting to be given the catalog and an epoch.
-  bool stale() const { return disk && !current && disk->sound(); }
+  bool stale() const { return disk && !current && !only_read && disk->sound(); }
   const std::string& path() const { return disk ? disk->path() : member.path; }
   // As it was when the disk was attached, since asking again could hang.
   const std::string& real_path() const {
@@ -51,7 +52,7 @@ class DiskSet {
 
   std::shared_ptr<const View> view() const;
   // Gives a member a disk that has come back. It is stale, but its shards serve reads at once.
-  void attach(const Sighting& sighting);
+  void attach(const Sighting& sighting, bool only_read);
 
   // Why the disks that are online, with the stale ones if `with_stale`, may not start an epoch. Empty if
   // they may.

@@ -131,11 +131,20 @@ bool Reader::read_plain(const Resident& stripe, std::uint64_t offset, MutableByt
 }
 
 std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableBytes out) {
-  const auto view = disks_.view();
+  for (;;) {
+    const auto view = disks_.view();
+    const auto bytes_read = recover(stripe, out, *view);
+    // A disk may have come back meanwhile, or been attached afresh.
+    if (bytes_read || view == disks_.view()) return bytes_read;
+  }
+}
+
+std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableBytes out,
+                                             const disk::View& view) {
   const Segment segment = segments_.at(stripe.placement.segment);
-  const Layout layout(view->roster.pool, segment);
-  const NodeSet preferred = prompt_nodes(segment, *view);
-  const NodeSet readable = reach_of(segment, *view).readable;
+  const Layout layout(view.roster.pool, segment);
+  const NodeSet preferred = prompt_nodes(segment, view);
+  const NodeSet readable = reach_of(segment, view).readable;
   std::uint64_t bytes_read = 0;
   Fetch::Trouble trouble;
   // A slow disk is waited for only when there is no way around it.
@@ -145,7 +154,7 @@ std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableByte
       auto plan = layout.code().plan_decode(left & preferred);
       if (!plan) plan = layout.code().plan_decode(left);
       if (!plan) break;
-      Fetch fetch(layout, segment.id, disks_of(segment, *view));
+      Fetch fetch(layout, segment.id, disks_of(segment, view));
       fetch.want(stripe, plan->reads);
       fetch.start(Fetch::Purpose::now);
       bytes_read += fetch.bytes();
@@ -154,7 +163,7 @@ std::optional<std::uint64_t> Reader::recover(const Resident& stripe, MutableByte
         layout.code().decode(*plan, stripe.placement.shape, sequences, out, workspace());
         return bytes_read;
       }
-      segments_.blame(stripe, trouble.bad, *view);
+      segments_.blame(stripe, trouble.bad, view);
     }
   }
   return std::nullopt;

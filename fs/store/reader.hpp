@@ -35,6 +35,7 @@ class Reader {
     std::size_t index = 0;
   };
 
+  std::optional<std::uint64_t> recover(const Resident& stripe, MutableBytes out, const disk::View& view);
   bool decode_ahead(const Ahead& ahead, MutableBytes out);
   bool read_plain(const Resident& stripe, std::uint64_t offset, MutableBytes out, bool any_node);
   [[noreturn]] void throw_unreadable(const Resident& stripe);

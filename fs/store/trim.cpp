@@ -39,7 +39,8 @@ NodeSet nodes_at_hand(const Segment& segment, const disk::View& view, bool with_
     const disk::Seat* seat = view.find(segment.disk(node));
     if (seat != nullptr && seat->stale()) nodes |= node_bit(node);
   }
-  return nodes;
+  // Trimming a file that is cut short would give it its full length, and so hide how much it lacks.
+  return segment.stripes == 0 ? nodes : nodes & ~segment.missed;
 }
 
 }  // namespace
@@ -87,9 +88,7 @@ bool trim(Store& store, SegmentId id, bool with_stale) {
 
 void sweep(Store& store, const disk::Seat& seat) {
   store.require_writable();
-  // A shard that has moved away may still be named by the last commit.
   store.commit();
-  store.reader().wait_for_readers();
   std::map<SegmentId, int> expected;
   std::set<SegmentId> settled;
   store.segments().for_each([&](const Segment& segment) {
@@ -128,6 +127,9 @@ void sweep(Store& store, const disk::Seat& seat) {
       seat.disk->count_errors(1);
     });
   }
+  // A shard that has just moved away may still be named by the last commit.
+  if (!strays.empty()) store.commit();
+  store.reader().wait_for_readers();
   // One at a time, or thousands of them would hold up the commits and make the disk look hung.
   for (const std::string& name : strays) {
     if (!seat.disk->write([name](disk::Files& files) { files.remove(name); }).wait()) return;

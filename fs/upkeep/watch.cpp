@@ -118,7 +118,8 @@ void Watch::consider(const disk::Sighting& found) {
     if (locked.contents.identity != identity ||
         !disk::objection(locked, view->roster, !pool_.options.read_only).empty())
       return;
-    pool_.disks->attach(locked);
+    // At a path that the file does not name, it may belong to another copy of this pool.
+    pool_.disks->attach(locked, !listed(found.path()));
     log_info(found.path() + " is back");
   } catch (const Error& error) {
     set_problem(found.path(), error.what());
@@ -130,7 +131,7 @@ void Watch::note(const disk::Sighting& found) {
   const disk::Contents& contents = found.contents;
   std::string problem = disk::objection(found, view->roster, !pool_.options.read_only);
   if (contents.label && contents.label->roster.pool == view->roster.pool && !pool_.disks->started() &&
-      contents.label->roster.epoch.number > view->roster.epoch.number) {
+      listed(found.path()) && contents.label->roster.epoch.number > view->roster.epoch.number) {
     pool_.disks->note_newer_state();
     problem = "it holds a newer state than the disks that are mounted. Unmount and mount again";
   } else if (problem.empty() && !contents.identity) {
@@ -139,6 +140,10 @@ void Watch::note(const disk::Sighting& found) {
     problem = "the disk there is no longer part of the pool";
   }
   set_problem(found.path(), problem);
+}
+
+bool Watch::listed(const std::string& path) const {
+  return std::ranges::count(pool_.config().disks, path) != 0;
 }
 
 void Watch::set_problem(const std::string& path, const std::string& problem) {

@@ -36,6 +36,7 @@ class Watch {
   void look(bool insist, bool even_worn);
   bool worth_a_look(const std::string& path, const disk::View& view, bool insist, bool even_worn);
   void consider(const disk::Sighting& found);
+  bool listed(const std::string& path) const;
   void set_problem(const std::string& path, const std::string& problem);
   void raise(Event::Kind kind, const Status& status, const std::string& disk, const std::string& detail);
 

@@ -54,9 +54,12 @@ class DriveFile final : public disk::File {
       : drive_(std::move(drive)), file_(std::move(file)), is_label_(name.starts_with("label")) {}
 
   std::size_t read(std::uint64_t offset, MutableBytes out) override {
-    const Lock lock = drive_.read();
-    if (meets_bad_page(offset, out.size())) throw Error(Fault::io, "cannot read: Input/output error");
-    return file_->read(offset, out);
+    Lock lock = drive_.read();
+    if (!meets_bad_page(offset, out.size())) return file_->read(offset, out);
+    const auto action = std::exchange(drive_->after_bad_read, nullptr);
+    lock.unlock();
+    if (action) action();
+    throw Error(Fault::io, "cannot read: Input/output error");
   }
 
   bool read_cached(std::uint64_t offset, MutableBytes out) override {

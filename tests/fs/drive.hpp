@@ -32,6 +32,7 @@ struct Drive {
   std::uint64_t foreign_bytes = 0;
   std::map<Trouble, Affliction> afflictions;
   std::set<Trouble> struck;
+  std::function<void()> after_bad_read;
 };
 
 std::shared_ptr<disk::Directory> open_drive(const std::shared_ptr<Drive>& drive);

@@ -112,6 +112,27 @@ TEST(FullPool, TakesBackADiskThatStillHoldsDeletedFiles) {
   }
 }
 
+TEST(FullPool, ADiskWithNoRoomToCatchUpStaysOnline) {
+  Bench bench(kNarrow);
+  bench.rig.unplug(bench.disk(1));
+  bench.finish_jobs();
+  const tree::InodeId file = bench.add_file("large");
+  const std::uint64_t size = fill(bench, file, 40 * kMiB);
+  // Every segment that the disk has missed is due to be trimmed too.
+  for (std::uint64_t offset = 0; offset < size; offset += 256 * kKiB)
+    bench.pool->tree().allocate(file, tree::Allocation::punch, offset, kBlockBytes, true);
+  bench.end_segment();
+  bench.rig.plug_in(bench.disk(1));
+  bench.rig.options(false)
+      .open_directory(bench.disk(1), false)
+      ->open_to_write("foreign")
+      ->allocate(32 * kMiB);
+  bench.finish_jobs();
+  const upkeep::Status status = bench.pool->status();
+  EXPECT_NE(status.progress.error.find("no room"), std::string::npos) << status.progress.error;
+  EXPECT_EQ(status.disks[1].errors, 0U) << status.disks[1].reason;
+}
+
 TEST(FullPool, CatchingUpNeedsRoomOnlyForWhatWasMissed) {
   Bench bench(kNarrow);
   const tree::InodeId file = bench.add_file("other", 8 * std::size_t{kBlockBytes});

@@ -143,7 +143,8 @@ TEST(Healing, ADiskThatWasReplacedInItsAbsenceIsFoundWithoutItsLine) {
     EXPECT_EQ(status.state, upkeep::PoolState::damaged);
     EXPECT_EQ(std::ranges::count(status.disks, bench.disk(0), &upkeep::DiskStatus::path), 1);
 
-    bench.rig.plug_in(bench.disk(0));
+    const std::string old = bench.disk(0);
+    bench.rig.plug_in(old);
     if (remount) {
       bench.config = bench.pool->machinery().config();
       bench.crash();
@@ -152,6 +153,11 @@ TEST(Healing, ADiskThatWasReplacedInItsAbsenceIsFoundWithoutItsLine) {
       bench.pool->step();
     }
     EXPECT_TRUE(bench.intact());
+    // It may be the disk of another copy of this pool.
+    bench.rig.afflict(old, Trouble::write_error, 0, 1);
+    bench.finish_jobs();
+    EXPECT_TRUE(bench.rig.struck(old).empty());
+    EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::degraded);
   }
 }
 

@@ -173,6 +173,21 @@ TEST(Recovery, AReadUnderWayKeepsADiskThatIsBeingRetried) {
   EXPECT_EQ(before->health(), disk::Health::gone) << "it must not keep the drive busy for good";
 }
 
+TEST(Recovery, AReadTakesUpADiskThatReturnsDuringIt) {
+  Bench bench(kNarrow);
+  bench.crash();
+  bench.rig.unplug(bench.disk(0));
+  bench.mount();
+  ASSERT_EQ(bench.rig.break_page(bench.disk(1), "segments", "", 0).size(), 1U);
+  bench.rig.after_bad_read(bench.disk(1), [&] {
+    upkeep::Machinery& pool = bench.pool->machinery();
+    bench.rig.plug_in(bench.disk(0));
+    pool.disks->attach(disk::look_at({bench.disk(0)}, pool.disk_settings).at(0), false);
+  });
+  EXPECT_TRUE(bench.intact());
+  EXPECT_TRUE(bench.rig.plugged_in(bench.disk(0)));
+}
+
 TEST(Recovery, PowerFailsAtEachWriteWhileADiskLeaves) {
   int unfinished = 0;
   bool was_cut = true;

@@ -77,6 +77,10 @@ std::vector<std::shared_ptr<const MemoryFile>> Rig::break_page(const std::string
   return files;
 }
 
+void Rig::after_bad_read(const std::string& path, std::function<void()> action) {
+  Held(drive_at(path))->after_bad_read = std::move(action);
+}
+
 void Rig::drop_caches(const std::string& path) {
   const Held drive(drive_at(path));
   for (const auto& file : drive->root.all_files()) file->drop_cache();

@@ -58,6 +58,8 @@ class Rig {
   std::vector<std::shared_ptr<const MemoryFile>> break_page(const std::string& path,
                                                             const std::string& folder,
                                                             const std::string& part, std::uint64_t page);
+  // Calls `action`, with no lock held, once the next read of a broken page on that drive has failed.
+  void after_bad_read(const std::string& path, std::function<void()> action);
   void drop_caches(const std::string& path);
   // The troubles that have struck the drive since it was last cured.
   std::set<Trouble> struck(const std::string& path);
