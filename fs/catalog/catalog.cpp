@@ -204,7 +204,10 @@ void Catalog::write_frozen(Batch&& extra) {
   require_unbroken();
   try {
     rocksdb::WriteBatch batch(overlay_.bytes());
-    for (const auto& [name, change] : overlay_.frozen()) add_to(batch, name, change);
+    for (const auto& [name, change] : overlay_.frozen()) {
+      add_to(batch, name, change);
+      if (!change.value) ++erasures_;
+    }
     for (const auto& [name, change] : extra.changes()) add_to(batch, name, change);
     add_to(batch, key(Table::commit), {WireWriter().number(commit_ + 1).take()});
     rocksdb::WriteOptions options;
@@ -287,6 +290,18 @@ bool Catalog::untidy() const { return untidy_bytes_ > 256 * kKiB; }
 void Catalog::tidy() {
   untidy_bytes_ = 0;
   require_ok(database_->opened().Flush({}), "flush");
+}
+
+bool Catalog::shrink() {
+  // A larger catalog is mostly in its last level, which holds no dead records.
+  constexpr std::uint64_t kFewErasures = 256;
+  if (erasures_ < kFewErasures || mirror_.stored_bytes() > kMostLogsCompacted * log_bytes_) return false;
+  erasures_ = 0;
+  untidy_bytes_ = 0;
+  rocksdb::CompactRangeOptions options;
+  options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
+  // A disk that joins interrupts it, and a real failure would show in the next write.
+  return database_->opened().CompactRange(options, nullptr, nullptr).ok();
 }
 
 void Catalog::close() {

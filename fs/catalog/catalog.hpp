@@ -15,6 +15,9 @@ class Snapshot;
 
 namespace sxrfs::catalog {
 
+// The most that one compaction writes before it deletes, in units of log_bytes().
+inline constexpr std::uint64_t kMostLogsCompacted = 20;
+
 class Catalog {
  public:
   // Opens the catalog read-only. `blank` is for a new pool, which has none until admit().
@@ -65,6 +68,8 @@ class Catalog {
   // Moves the log into tables, which shrinks the catalog and makes the next open quick.
   void tidy();
   bool untidy() const;
+  // Rids the tables of dead records now, if that is quick and there may be many. False if it did nothing.
+  bool shrink();
   // Call after the last commit.
   void close();
 
@@ -91,6 +96,7 @@ class Catalog {
   std::uint64_t commit_ = 0;
   std::uint64_t padding_ = 0;  // In the log, since we last had it moved into tables.
   std::atomic<std::uint64_t> untidy_bytes_{0};
+  std::atomic<std::uint64_t> erasures_{0};  // Since shrink().
   mutable std::mutex breakage_mutex_;
   std::string breakage_;
 };

@@ -54,7 +54,10 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
         (change.atime || change.mtime) && !change.mode && !change.uid && !change.gid && !change.size;
     if (!only_times && fuse_req_ctx(request)->uid != 0) {
       const tree::Attributes now = tree.attributes(id_of(inode));
-      if ((now.mode & S_ISGID) != 0 && !S_ISDIR(now.mode) && !root_or_in_group(request, now.gid)) {
+      // Anyone can send an empty change, by chown(-1, -1). An ACL's mask shows in the group's bits.
+      const bool may_change = fuse_req_ctx(request)->uid == now.uid || (now.mode & (S_IWGRP | S_IWOTH)) != 0;
+      if (may_change && (now.mode & S_ISGID) != 0 && !S_ISDIR(now.mode) &&
+          !root_or_in_group(request, now.gid)) {
         change.mode = change.mode.value_or(now.mode) & ~std::uint32_t{S_ISGID};
       }
     }
@@ -113,6 +116,26 @@ void on_fallocate(fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, 
       throw Error(Fault::unsupported, "unsupported fallocate mode");
     }
     tree.allocate(id_of(inode), how, position(offset), position(length), action != mode);
+  });
+}
+
+void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info*, fuse_ino_t to,
+             off_t to_offset, fuse_file_info*, size_t length, int) {
+  answer(request, [&](Tree& tree) {
+    // The reply has 32 bits for the count. A round limit keeps the next call on a block's edge.
+    const std::uint64_t most =
+        std::min<std::uint64_t>({length, 2 * kGiB - 4 * kMiB,
+                                 minus_or_zero(tree.attributes(id_of(from)).size, position(from_offset))});
+    const std::uint64_t start = position(to_offset);
+    const bool shares_a_page = start % kPageBytes != 0 || ((start + most) % kPageBytes != 0 &&
+                                                           start + most < tree.attributes(id_of(to)).size);
+    // Afterwards the kernel drops whole pages, with any mapped writes in them. If we decline, it copies by
+    // itself.
+    if (shares_a_page && context_of(request).mapped.mappable(to))
+      throw Error(Fault::unsupported, "the copy would share a page with a mapping");
+    const std::uint64_t copied = tree.copy(id_of(from), position(from_offset), id_of(to), start, most);
+    commit_if_sync(request);
+    fuse_reply_write(request, copied);
   });
 }
 
@@ -206,17 +229,7 @@ void add_file_requests(fuse_lowlevel_ops& operations) {
   operations.read = on_read;
   operations.write = on_write;
   operations.fallocate = on_fallocate;
-  operations.copy_file_range = [](fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info*,
-                                  fuse_ino_t to, off_t to_offset, fuse_file_info*, size_t length, int) {
-    answer(request, [&](Tree& tree) {
-      // The reply has 32 bits for the count. A round limit keeps the next call on a block's edge.
-      const std::uint64_t most = std::min<std::uint64_t>(length, 2 * kGiB - 4 * kMiB);
-      const std::uint64_t copied =
-          tree.copy(id_of(from), position(from_offset), id_of(to), position(to_offset), most);
-      commit_if_sync(request);
-      fuse_reply_write(request, copied);
-    });
-  };
+  operations.copy_file_range = on_copy;
   operations.lseek = on_lseek;
   operations.fsync = operations.fsyncdir = on_sync;
   operations.statfs = on_statfs;

@@ -23,6 +23,11 @@ void MappedPages::released(fuse_ino_t inode, const fuse_file_info& file) {
   if (--mappable_[inode] <= 0) mappable_.erase(inode);
 }
 
+bool MappedPages::mappable(fuse_ino_t inode) {
+  const std::lock_guard lock(mutex_);
+  return mappable_.contains(inode);
+}
+
 bool MappedPages::fetch(fuse_session* session, fuse_ino_t inode, off_t offset) {
   std::unique_lock lock(mutex_);
   if (!mappable_.contains(inode)) return true;

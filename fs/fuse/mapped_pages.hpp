@@ -15,6 +15,7 @@ class MappedPages {
   void opened(fuse_ino_t inode, fuse_file_info& file);
   void released(fuse_ino_t inode, const fuse_file_info& file);
 
+  bool mappable(fuse_ino_t inode);
   // True once every mapped write from `offset` on has arrived. False if that cannot be asked for just now.
   bool fetch(fuse_session* session, fuse_ino_t inode, off_t offset);
   // A fetch needs other threads to serve its writes, so call this before they stop.

@@ -29,7 +29,8 @@ std::uint64_t bytes_per_node(const std::vector<DiskRoom>& disks, int nodes) {
 std::vector<DiskRoom> Ledger::rooms(const disk::View& view) const {
   // Waiting changes go to the log and then to a table, and a compaction writes before it deletes.
   const std::uint64_t for_catalog =
-      2 * catalog_.overlay().bytes() + std::min(catalog_bytes_.load(), 20 * catalog_.log_bytes());
+      2 * catalog_.overlay().bytes() +
+      std::min(catalog_bytes_.load(), catalog::kMostLogsCompacted * catalog_.log_bytes());
   std::vector<DiskRoom> rooms;
   rooms.reserve(view.seats.size());
   for (const disk::Seat& seat : view.seats) {

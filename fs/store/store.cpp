@@ -65,12 +65,12 @@ bool Store::blames_records(const Error& error) const {
   return (error.fault() == Fault::io || error.fault() == Fault::malformed) && read_only_reason().empty();
 }
 
-Reservation Store::reserve(std::uint64_t bytes, const std::function<void()>& free_more) {
+std::optional<Reservation> Store::try_reserve(std::uint64_t bytes, const std::function<void()>& free_more) {
   ledger_.measure_if_tight();
-  if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+  if (auto reservation = ledger_.try_reserve(bytes)) return reservation;
   if (free_more) {
     free_more();
-    return reserve(bytes);
+    return try_reserve(bytes);
   }
   // Other writers may turn what is freed into new garbage before our turn comes.
   constexpr int kMostRounds = 8;
@@ -80,11 +80,11 @@ Reservation Store::reserve(std::uint64_t bytes, const std::function<void()>& fre
     commit();
     reclaim({});
     ledger_.measure();
-    if (auto reservation = ledger_.try_reserve(bytes)) return std::move(*reservation);
+    if (auto reservation = ledger_.try_reserve(bytes)) return reservation;
     if (trims_ == trims) break;
   }
   require_writable();
-  throw Error(Fault::no_space, "the pool is full");
+  return std::nullopt;
 }
 
 std::deque<SegmentId> Store::reclaimable(bool with_stale) const {

@@ -36,9 +36,8 @@ class Store {
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
 
-  // Sets space aside. If it has to, it first calls `free_more` and then frees what is due to be freed. Throws
-  // Fault::no_space.
-  Reservation reserve(std::uint64_t bytes, const std::function<void()>& free_more = {});
+  // Sets space aside. If it has to, it first calls `free_more` and then frees what is due to be freed.
+  std::optional<Reservation> try_reserve(std::uint64_t bytes, const std::function<void()>& free_more = {});
   StripeId put(Transaction& change, Buffer bytes, std::uint64_t owner);
   // Does no coding, and no I/O but for shared stripes' counts. Call writer().pump() afterwards.
   void apply(Transaction&& change);

@@ -3,19 +3,6 @@
 namespace sxrfs::tree {
 namespace {
 
-// The part of a block's stripe that no patch hides.
-std::vector<store::Extent> exposed(const Block& block) {
-  std::vector<store::Extent> parts;
-  std::uint64_t at = block.offset;
-  const std::uint64_t end = block.offset + block.length;
-  for (const store::Extent patched : Block{.patches = block.patches}.data()) {
-    if (patched.offset > at && at < end) parts.push_back({at, std::min(patched.offset, end) - at});
-    at = std::max(at, patched.end());
-  }
-  if (at < end) parts.push_back({at, end - at});
-  return parts;
-}
-
 const std::string& path_of(Parts& parts, InodeId directory, std::map<InodeId, std::string>& known) {
   if (const auto found = known.find(directory); found != known.end()) return found->second;
   // A directory may be moved or removed meanwhile.
@@ -42,8 +29,8 @@ std::vector<LostRange> find_lost(Parts& parts, const std::function<bool(store::S
     const Block block = decode_block(record, parts.block_bytes);
     if (!block.has_stripe() || !is_lost(block.stripe)) return true;
     auto& ranges = files[catalog::key_number<InodeId>(name, 0)];
-    for (store::Extent part : exposed(block)) {
-      part.offset += catalog::key_number(name, 1) * parts.block_bytes;
+    for (const Piece& piece : block.exposed()) {
+      const store::Extent part{catalog::key_number(name, 1) * parts.block_bytes + piece.offset, piece.length};
       if (!ranges.empty() && ranges.back().end() == part.offset) {
         ranges.back().length += part.length;
       } else {

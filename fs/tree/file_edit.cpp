@@ -9,39 +9,39 @@ namespace {
 constexpr std::size_t kPatchesBeforeFold = 128;
 constexpr std::size_t kMostPatches = 1024;
 
-store::Extent overlap(store::Extent a, store::Extent b) {
-  const std::uint64_t begin = std::max(a.offset, b.offset);
-  return {begin, minus_or_zero(std::min(a.end(), b.end()), begin)};
-}
-
 std::string patch_key(InodeId file, std::uint64_t index, const Patch& patch) {
   return key(Table::patch, file, index, patch.number);
 }
 
 std::string patch_bytes(Parts& parts, InodeId file, std::uint64_t index, const Patch& patch) {
   auto record = parts.catalog.get(patch_key(file, index, patch));
-  if (!record || record->size() < patch.length) throw Error(Fault::malformed, "the catalog lacks a patch");
-  record->resize(patch.length);
+  if (!record || record->size() < patch.at + patch.length)
+    throw Error(Fault::malformed, "the catalog lacks a patch");
+  record->erase(0, patch.at).resize(patch.length);
   return std::move(*record);
 }
 
-bool patches_cover(const Block& block, store::Extent range) {
-  if (block.patch_bytes() < range.length) return false;
-  const auto parts = Block{.patches = block.patches}.data();
-  return std::ranges::any_of(parts,
-                             [&](store::Extent part) { return overlap(part, range).length == range.length; });
-}
+// Fills the parts of `out`, which stands for the block from `offset` on, that these pieces of a stripe hold.
+void read_pieces(Parts& parts, store::StripeId stripe, std::vector<Piece> pieces, std::uint64_t offset,
+                 MutableBytes out) {
+  const store::Extent wanted{offset, out.size()};
+  std::erase_if(pieces, [&](const Piece& piece) { return overlap(wanted, piece.extent()).length == 0; });
+  if (pieces.empty()) return;
+  const store::Extent first = overlap(wanted, pieces.front().extent());
+  const std::uint64_t from = pieces.front().at + first.offset - pieces.front().offset;
+  const std::uint64_t end = overlap(wanted, pieces.back().extent()).end();
+  const std::uint64_t to = pieces.back().at + end - pieces.back().offset;
+  if (pieces.size() == 1)
+    return parts.store.reader().read(stripe, from, out.subspan(first.offset - offset, first.length));
 
-// Leaves out whatever lies wholly inside the range, and cuts short whatever ends inside it.
-Block without(Block block, std::uint32_t from, std::uint32_t to) {
-  const auto cut = [&](std::uint32_t offset, std::uint32_t& length) {
-    if (offset + length > from && offset + length <= to) length = from > offset ? from - offset : 0;
-  };
-  for (Patch& patch : block.patches) cut(patch.offset, patch.length);
-  std::erase_if(block.patches, [](const Patch& patch) { return patch.length == 0; });
-  cut(block.offset, block.length);
-  if (block.length == 0) return Block{.patches = std::move(block.patches)};
-  return block;
+  // One read for all, as each might have to decode the whole stripe.
+  const Buffer kept(to - from);
+  parts.store.reader().read(stripe, from, kept.bytes());
+  for (const Piece& piece : pieces) {
+    const store::Extent part = overlap(wanted, piece.extent());
+    std::memcpy(&out[part.offset - offset], &kept.bytes()[piece.at + part.offset - piece.offset - from],
+                part.length);
+  }
 }
 
 // No patch that is replaced in one transaction shares a number with its successor.
@@ -55,15 +55,23 @@ std::uint32_t unused_patch_number(const Block& block) {
 
 std::uint64_t unfolded_limit(const Parts& parts) { return 4 * parts.catalog.log_bytes(); }
 
+// A stripe that is mostly new bytes takes less room than they do as patches on every disk.
+bool has_room_to_fold(Parts& parts, const Block& block) {
+  const std::uint64_t stripe_bytes = block.used();
+  const std::uint64_t patch_bytes = block.patch_bytes();
+  return parts.store.ledger().free() >= stripe_bytes ||
+         (stripe_bytes <= 2 * patch_bytes && parts.catalog.overlay().open_bytes() >= patch_bytes);
+}
+
 void read_block(Parts& parts, InodeId file, std::uint64_t index, const Block& block, std::uint64_t offset,
                 MutableBytes out) {
   const store::Extent wanted{offset, out.size()};
-  const store::Extent from_stripe = overlap(wanted, {block.offset, block.length});
-  if (from_stripe.length != out.size()) std::memset(out.data(), 0, out.size());
-  if (from_stripe.length != 0 && !patches_cover(block, from_stripe)) {
-    parts.store.reader().read(block.stripe, from_stripe.offset - block.offset,
-                              out.subspan(from_stripe.offset - offset, from_stripe.length));
-  }
+  const auto fills = [&](const Piece& piece) { return overlap(wanted, piece.extent()).length == out.size(); };
+  if (std::ranges::none_of(block.pieces, fills)) std::memset(out.data(), 0, out.size());
+  // Where patches hide all of it, the stripe may as well be lost.
+  const auto is_wanted = [&](const Piece& piece) { return overlap(wanted, piece.extent()).length != 0; };
+  if (block.patches.empty() || std::ranges::any_of(block.exposed(), is_wanted))
+    read_pieces(parts, block.stripe, block.pieces, offset, out);
   for (const Patch& patch : block.patches) {
     const store::Extent part = overlap(wanted, {patch.offset, patch.length});
     if (part.length == 0) continue;
@@ -113,46 +121,51 @@ void FileEdit::replace(std::uint64_t index, const Block& before, const Block& af
   inode_.used += after.used() - before.used();
 }
 
-void FileEdit::replace_with(std::uint64_t index, const Block& before, std::uint64_t offset, Buffer bytes) {
-  const auto size = static_cast<std::uint32_t>(bytes.size());
-  const auto stripe = parts_.store.put(change_, std::move(bytes), static_cast<std::uint64_t>(inode_.id));
-  replace(index, before, {stripe, static_cast<std::uint32_t>(offset), size, size});
+// `bytes` stand for the block from the first byte of `data` to the last. The holes between are left out.
+void FileEdit::replace_with(std::uint64_t index, const Block& before, const std::vector<store::Extent>& data,
+                            Buffer bytes) {
+  Block after;
+  for (const store::Extent part : data) {
+    after.pieces.push_back({static_cast<std::uint32_t>(part.offset), static_cast<std::uint32_t>(part.length),
+                            after.stripe_bytes});
+    after.stripe_bytes += after.pieces.back().length;
+  }
+  if (data.size() > 1) {
+    const Buffer packed(after.stripe_bytes);
+    for (const Piece& piece : after.pieces)
+      std::memcpy(&packed.bytes()[piece.at], &bytes.bytes()[piece.offset - data.front().offset],
+                  piece.length);
+    bytes = packed;
+  }
+  after.stripe = parts_.store.put(change_, std::move(bytes), static_cast<std::uint64_t>(inode_.id));
+  replace(index, before, after);
 }
 
-// A stripe that is mostly new bytes takes less room than they do as patches on every disk.
-bool FileEdit::has_room_to_fold(std::uint64_t stripe_bytes, std::uint64_t patch_bytes) {
-  return parts_.store.ledger().free() >= stripe_bytes ||
-         (stripe_bytes <= 2 * patch_bytes && parts_.catalog.overlay().open_bytes() >= patch_bytes);
-}
-
-bool FileEdit::fold(std::uint64_t index, const Block& block) {
-  const store::Extent span = block.span();
-  if (!has_room_to_fold(span.length, block.patch_bytes())) return false;
+void FileEdit::fold(std::uint64_t index, const Block& before, const Block& after) {
+  const store::Extent span = after.span();
   Buffer bytes(span.length);
-  read_block(parts_, inode_.id, index, block, span.offset, bytes.bytes());
-  replace_with(index, block, span.offset, std::move(bytes));
-  return true;
+  read_block(parts_, inode_.id, index, after, span.offset, bytes.bytes());
+  replace_with(index, before, after.data(), std::move(bytes));
 }
 
 bool FileEdit::fold_on_write(std::uint64_t index, const Block& before, const Block& beneath,
                              std::uint32_t offset, Bytes bytes) {
   Block whole = beneath;
-  whole.patches.push_back({0, offset, static_cast<std::uint32_t>(bytes.size())});
-  const store::Extent span = whole.span();
+  whole.patches.push_back({{offset, static_cast<std::uint32_t>(bytes.size())}});
   const bool over_limit =
       whole.unfolded() && std::cmp_greater(parts_.store.tally().unfolded_bytes, unfolded_limit(parts_));
   if (whole.patch_bytes() < parts_.block_bytes && whole.patches.size() < kPatchesBeforeFold && !over_limit)
     return false;
 
   const bool must = over_limit || whole.patches.size() >= kMostPatches;
-  if (!beneath.empty() && !has_room_to_fold(span.length, whole.patch_bytes())) {
+  if (!beneath.empty() && !has_room_to_fold(parts_, whole)) {
     if (must) throw Error(Fault::no_space, "the pool is full");
     return false;
   }
+  const store::Extent span = whole.span();
   Buffer folded(span.length);
   try {
-    const Block needed =
-        patches_cover(whole, {beneath.offset, beneath.length}) ? Block{.patches = beneath.patches} : beneath;
+    const Block needed = whole.exposed().empty() ? Block{.patches = beneath.patches} : beneath;
     read_block(parts_, inode_.id, index, needed, span.offset, folded.bytes());
   } catch (const Error&) {
     // A patch can lie over a stripe that is lost.
@@ -160,13 +173,13 @@ bool FileEdit::fold_on_write(std::uint64_t index, const Block& before, const Blo
     return false;
   }
   std::memcpy(&folded.bytes()[offset - span.offset], bytes.data(), bytes.size());
-  replace_with(index, before, span.offset, std::move(folded));
+  replace_with(index, before, whole.data(), std::move(folded));
   return true;
 }
 
 void FileEdit::add_patch(std::uint64_t index, const Block& before, Block after, std::uint32_t offset,
                          Bytes bytes) {
-  Patch patch{unused_patch_number(before), offset, 0};
+  Patch patch{{offset}, unused_patch_number(before)};
   std::string value;
   // Short appends grow the last patch instead of adding to the list.
   if (!after.patches.empty() && after.patches.back().end() == offset &&
@@ -186,10 +199,10 @@ void FileEdit::write_block(std::uint64_t index, std::uint32_t offset, Bytes byte
   if (bytes.size() == parts_.block_bytes) {
     Buffer copy(bytes.size());
     std::memcpy(copy.bytes().data(), bytes.data(), bytes.size());
-    replace_with(index, before, 0, std::move(copy));
+    replace_with(index, before, {{0, bytes.size()}}, std::move(copy));
     return;
   }
-  Block beneath = without(before, offset, offset + static_cast<std::uint32_t>(bytes.size()));
+  Block beneath = before.beneath(offset, offset + static_cast<std::uint32_t>(bytes.size()));
   if (!fold_on_write(index, before, beneath, offset, bytes))
     add_patch(index, before, std::move(beneath), offset, bytes);
 }
@@ -204,22 +217,31 @@ void FileEdit::write(std::uint64_t offset, Bytes bytes) {
   }
 }
 
-void FileEdit::clear(std::uint64_t index, const Block& before, std::uint32_t from, std::uint32_t to) {
-  const Block after = without(before, from, to);
-  const store::Extent span = after.span();
-  const store::Extent hole = overlap(span, {from, to - from});
-  const auto data = after.data();
-  if (std::ranges::none_of(data, [&](store::Extent part) { return overlap(part, hole).length != 0; })) {
-    replace(index, before, after);
-    return;
+// Gives the patches of `after`, which are those of that block of `source`, new records here.
+void FileEdit::copy_patches(InodeId source, std::uint64_t source_index, std::uint64_t index,
+                            const Block& before, Block& after) {
+  std::uint32_t number = unused_patch_number(before);
+  for (Patch& patch : after.patches) {
+    std::string value = patch_bytes(parts_, source, source_index, patch);
+    patch = {{patch.offset, patch.length}, number++};
+    change_.batch.put_new(patch_key(inode_.id, index, patch), std::move(value));
   }
-  // Something that goes on past the hole begins before its end, so the block is written again.
-  const std::uint64_t start = hole.offset == span.offset ? hole.end() : span.offset;
-  if (parts_.store.ledger().free() < span.end() - start) throw Error(Fault::no_space, "the pool is full");
-  Buffer bytes(span.end() - start);
-  read_block(parts_, inode_.id, index, after, start, bytes.bytes());
-  if (hole.offset > start) std::memset(&bytes.bytes()[hole.offset - start], 0, hole.length);
-  replace_with(index, before, start, std::move(bytes));
+}
+
+void FileEdit::clear(std::uint64_t index, const Block& before, std::uint32_t from, std::uint32_t to) {
+  Block after = before.without(from, to);
+  const bool split =
+      after.pieces.size() > before.pieces.size() || after.patches.size() > before.patches.size();
+  // Only holes of less than a page can make so many, and folding fills them in.
+  if (split && (after.pieces.size() > parts_.block_bytes / kPageBytes + kPatchesBeforeFold ||
+                after.patches.size() >= kMostPatches)) {
+    if (!has_room_to_fold(parts_, after)) throw Error(Fault::no_space, "the pool is full");
+    return fold(index, before, after);
+  }
+  // What stays a patch for good must not keep a long record alive.
+  if (!after.unfolded() && after.patches != before.patches)
+    copy_patches(inode_.id, index, index, before, after);
+  replace(index, before, after);
 }
 
 std::uint64_t FileEdit::punch(std::uint64_t from, std::uint64_t to) {
@@ -273,12 +295,7 @@ std::uint64_t FileEdit::clone(InodeId source, std::uint64_t from, std::uint64_t 
       if (theirs.unfolded() && !after.unfolded()) change_.batch.erase(key(Table::unfolded, source, from + i));
     }
     if (after.shared && after.stripe != before.stripe) change_.shares.emplace_back(after.stripe, 1);
-    std::uint32_t number = unused_patch_number(before);
-    for (Patch& patch : after.patches) {
-      std::string value = patch_bytes(parts_, source, from + i, patch);
-      patch.number = number++;
-      change_.batch.put_new(patch_key(inode_.id, to + i, patch), std::move(value));
-    }
+    copy_patches(source, from + i, to + i, before, after);
     replace(to + i, before, after);
   }
   return count;

@@ -25,8 +25,8 @@ class FileEdit {
   // Makes up to `count` blocks the same as the source's, sharing their stripes, and returns how many. The
   // ranges must not overlap.
   std::uint64_t clone(InodeId source, std::uint64_t from, std::uint64_t to, std::uint64_t count);
-  // Turns a block into one stripe. False if that would need space that is not there.
-  bool fold(std::uint64_t index, const Block& block);
+  // Replaces the block with one stripe that holds the bytes of `after`. The caller has seen to the room.
+  void fold(std::uint64_t index, const Block& before, const Block& after);
 
  private:
   Block load(std::uint64_t index);
@@ -35,8 +35,10 @@ class FileEdit {
                      Bytes bytes);
   void add_patch(std::uint64_t index, const Block& before, Block after, std::uint32_t offset, Bytes bytes);
   void clear(std::uint64_t index, const Block& before, std::uint32_t from, std::uint32_t to);
-  bool has_room_to_fold(std::uint64_t stripe_bytes, std::uint64_t patch_bytes);
-  void replace_with(std::uint64_t index, const Block& before, std::uint64_t offset, Buffer bytes);
+  void copy_patches(InodeId source, std::uint64_t source_index, std::uint64_t index, const Block& before,
+                    Block& after);
+  void replace_with(std::uint64_t index, const Block& before, const std::vector<store::Extent>& data,
+                    Buffer bytes);
   void replace(std::uint64_t index, const Block& before, const Block& after);
   void release_stripe(const Block& block);
 
@@ -45,6 +47,7 @@ class FileEdit {
   Transaction& change_;
 };
 
+bool has_room_to_fold(Parts& parts, const Block& block);
 // The most patch bytes that may wait to be folded.
 std::uint64_t unfolded_limit(const Parts& parts);
 

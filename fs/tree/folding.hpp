@@ -9,7 +9,10 @@ namespace sxrfs::tree {
 // that their bytes go to the disks coded and not mirrored.
 void fold_recent(Parts& parts);
 
-// Folds a few hundred blocks from `cursor` on, and moves it. False once it has passed the last.
-bool fold_waiting(Parts& parts, std::string& cursor, const catalog::Pace& pace);
+// Called with the inode locked. It answers for the room that the new stripe needs.
+using FoldFilter = std::function<bool(const Block&)>;
+// Goes through a few hundred blocks from `cursor` on, and moves it. False once it has passed the last.
+// `pace` is called before the first and after each.
+bool fold_waiting(Parts& parts, std::string& cursor, const FoldFilter& wanted, const catalog::Pace& pace);
 
 }  // namespace sxrfs::tree

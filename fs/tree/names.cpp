@@ -248,7 +248,8 @@ void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std
       edit.unlink(new_parent, *target, S_ISDIR(source->type));
     }
     edit.take(parent, *source);
-    edit.add(new_parent, new_name, source->id, target);
+    // Within a directory it keeps its place, so that a listing under way shows it once.
+    edit.add(new_parent, new_name, source->id, target || moving ? target : source);
     if (target && mode == RenameMode::exchange) edit.add(parent, name, target->id, source);
     edit.apply();
     break;

@@ -74,11 +74,17 @@ void Parts::prepare() {
 store::Reservation Parts::prepare(std::uint64_t bytes) {
   prepare();
   if (bytes == 0) return {};
-  return store.reserve(bytes, [this] {
+  auto reservation = store.try_reserve(bytes, [this] {
     // Files that are being deleted may free enough.
     purges.wait();
     fold_recent(*this);
   });
+  // Gains come a little at a time, so a large request would wait long for a likely refusal.
+  constexpr std::uint64_t kLargestWrite = 8 * kMiB;
+  if (!reservation && squeeze && bytes <= kLargestWrite)
+    squeeze([&] { return (reservation = store.try_reserve(bytes)).has_value(); });
+  if (!reservation) throw Error(Fault::no_space, "the pool is full");
+  return std::move(*reservation);
 }
 
 void Parts::make_room() {

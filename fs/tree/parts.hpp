@@ -48,6 +48,8 @@ struct Parts {
   catalog::Catalog& catalog;
   const std::uint32_t block_bytes;
   const AtimePolicy atime;
+  // From the layer above: wins back space by rewriting, until its argument says that there is enough.
+  std::function<void(const std::function<bool()>&)> squeeze;
   InodeLocks locks;
   Holds holds;
   Streams streams;

@@ -7,9 +7,6 @@
 namespace sxrfs::tree {
 namespace {
 
-// Up to here a block costs less as a patch on every disk than as a stripe with its records and padding.
-constexpr std::uint64_t kTinyBytes = 2 * kKiB;
-
 constexpr std::uint64_t kHasXattrs = 1;
 
 void write_time(WireWriter& out, Time time) { out.number(time.seconds).number(time.nanoseconds); }
@@ -20,55 +17,24 @@ Time read_time(WireReader& in) {
   return time;
 }
 
+void write_piece(WireWriter& out, const Piece& piece) {
+  out.number(piece.offset).number(piece.length).number(piece.at);
+}
+
+// `kept_bytes` is the most that its stripe or record can hold.
+Piece read_piece(WireReader& in, std::uint64_t block_bytes, std::uint64_t kept_bytes) {
+  const Piece piece{in.number<std::uint32_t>(), in.number<std::uint32_t>(), in.number<std::uint32_t>()};
+  const std::uint64_t length = piece.length;
+  in.require(length > 0 && piece.offset + length <= block_bytes && piece.at + length <= kept_bytes);
+  return piece;
+}
+
 }  // namespace
 
 Time Time::now() {
   timespec now{};
   clock_gettime(CLOCK_REALTIME, &now);
   return {now.tv_sec, static_cast<std::uint32_t>(now.tv_nsec)};
-}
-
-std::uint64_t Block::patch_bytes() const {
-  std::uint64_t total = 0;
-  for (const Patch& patch : patches) total += patch.length;
-  return total;
-}
-
-std::vector<store::Extent> Block::data() const {
-  std::vector<store::Extent> parts;
-  parts.reserve(patches.size() + 1);
-  if (has_stripe()) parts.push_back({offset, length});
-  for (const Patch& patch : patches) parts.push_back({patch.offset, patch.length});
-  std::ranges::sort(parts, {}, &store::Extent::offset);
-  std::size_t kept = 0;
-  for (const store::Extent part : parts) {
-    if (kept == 0 || part.offset > parts[kept - 1].end()) parts[kept++] = part;
-    parts[kept - 1].length = std::max(parts[kept - 1].end(), part.end()) - parts[kept - 1].offset;
-  }
-  parts.resize(kept);
-  return parts;
-}
-
-std::uint64_t Block::used() const {
-  std::uint64_t total = 0;
-  for (const store::Extent& part : data()) total += part.length;
-  return total;
-}
-
-store::Extent Block::span() const {
-  if (empty()) return {};
-  std::uint32_t first = has_stripe() ? offset : UINT32_MAX;
-  std::uint32_t end = has_stripe() ? offset + length : 0;
-  for (const Patch& patch : patches) {
-    first = std::min(first, patch.offset);
-    end = std::max(end, patch.end());
-  }
-  return {first, end - first};
-}
-
-bool Block::unfolded() const {
-  if (!has_stripe()) return patch_bytes() > kTinyBytes;
-  return !patches.empty() || (!shared && length < stripe_bytes / 2);
 }
 
 std::string encode_inode(const Inode& inode) {
@@ -104,29 +70,34 @@ Inode decode_inode(InodeId id, std::string_view record) {
 std::string encode_block(const Block& block) {
   WireWriter out;
   out.number(block.stripe);
-  if (block.has_stripe())
-    out.number(block.offset).number(block.length).number(block.stripe_bytes).number(block.shared);
+  if (block.has_stripe()) {
+    out.number(block.stripe_bytes).number(block.shared).number(block.pieces.size());
+    for (const Piece& piece : block.pieces) write_piece(out, piece);
+  }
   out.number(block.patches.size());
-  for (const Patch& patch : block.patches) out.number(patch.number).number(patch.offset).number(patch.length);
+  for (const Patch& patch : block.patches) write_piece(out.number(patch.number), patch);
   return out.take();
 }
 
 Block decode_block(std::string_view record, std::uint32_t block_bytes) {
   WireReader in(record, "block record");
-  const auto inside = [&](std::uint64_t offset, std::uint64_t length) {
-    return length > 0 && offset + length <= block_bytes;
-  };
   Block block{in.number<store::StripeId>()};
   if (block.has_stripe()) {
-    for (std::uint32_t* field : {&block.offset, &block.length, &block.stripe_bytes})
-      *field = in.number<std::uint32_t>();
+    block.stripe_bytes = in.number<std::uint32_t>();
     block.shared = in.number<bool>();
-    in.require(inside(block.offset, block.length) && block.length <= block.stripe_bytes);
+    block.pieces.resize(in.count());
+    in.require(block.stripe_bytes <= block_bytes && !block.pieces.empty());
+    Piece before;
+    for (Piece& piece : block.pieces) {
+      piece = read_piece(in, block_bytes, block.stripe_bytes);
+      in.require(piece.offset >= before.end() && piece.at >= before.at + before.length);
+      before = piece;
+    }
   }
   block.patches.resize(in.count());
   for (Patch& patch : block.patches) {
-    patch = {in.number<std::uint32_t>(), in.number<std::uint32_t>(), in.number<std::uint32_t>()};
-    in.require(inside(patch.offset, patch.length));
+    const auto number = in.number<std::uint32_t>();
+    patch = {read_piece(in, block_bytes, block_bytes), number};
   }
   in.finish();
   return block;

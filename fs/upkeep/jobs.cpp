@@ -3,8 +3,8 @@
 #include "fs/disk/log.hpp"
 #include "fs/store/trim.hpp"
 #include "fs/tree/file_edit.hpp"
-#include "fs/tree/folding.hpp"
 #include "fs/tree/removal.hpp"
+#include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/idle_pause.hpp"
 #include "fs/upkeep/machinery.hpp"
 #include "fs/upkeep/rebuild.hpp"
@@ -68,6 +68,7 @@ bool tidy_catalog(Machinery& pool) {
   if (!pool.catalog.untidy() || !quiet_since(pool, pool.tree.parts().last_changed, kIdleAfter)) return false;
   pool.store.commit();
   pool.catalog.tidy();
+  if (is_tight(pool)) pool.catalog.shrink();
   return true;
 }
 
@@ -150,12 +151,20 @@ bool Jobs::fold(Machinery& pool) {
   tree::Parts& parts = pool.tree.parts();
   const Clock::time_point changed = parts.last_changed;
   const bool pressing = std::cmp_greater(2 * pool.store.tally().unfolded_bytes, tree::unfolded_limit(parts));
-  if (jobs.folded_ > changed || (!pressing && !quiet_since(pool, changed, kIdleAfter))) return false;
-  if (jobs.fold_cursor_.empty()) jobs.fold_began_ = Clock::now();
-  if (tree::fold_waiting(parts, jobs.fold_cursor_, jobs.pace())) return true;
-  jobs.folded_ = jobs.fold_began_;
+  const bool all = pressing || quiet_since(pool, changed, kIdleAfter);
+  // While the pool is in use, patches wait for more to join them, and only space that is plainly dead is
+  // freed.
+  if (all ? jobs.folded_ > changed : jobs.fold_cursor_.empty() && !quiet_since(pool, jobs.fold_began_, 5s))
+    return false;
+  if (jobs.fold_cursor_.empty()) {
+    jobs.fold_began_ = Clock::now();
+    jobs.folding_all_ = true;
+  }
+  jobs.folding_all_ = jobs.folding_all_ && all;
+  if (fold_some(pool, jobs.fold_cursor_, !all, jobs.pace())) return true;
+  if (jobs.folding_all_) jobs.folded_ = jobs.fold_began_;
   // With the pool at rest, the disks should be able to sleep as soon as possible.
-  if (!pressing) pool.store.commit();
+  if (all && !pressing) pool.store.commit();
   return true;
 }
 

@@ -78,6 +78,7 @@ class Jobs {
   disk::Clock::time_point fold_began_;
   disk::Clock::time_point folded_;  // When the last whole pass of folding began.
   std::string fold_cursor_;
+  bool folding_all_ = false;  // This pass has left out no block so far.
 
   mutable std::mutex mutex_;  // Guards the rest.
   std::condition_variable wake_;

@@ -1,6 +1,7 @@
 #include "fs/upkeep/machinery.hpp"
 
 #include "fs/disk/log.hpp"
+#include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/idle_pause.hpp"
 
 namespace sxrfs::upkeep {
@@ -24,7 +25,9 @@ Machinery::Machinery(const config::Config& config, Options how, std::unique_ptr<
       losses(tree.parts()),
       watch(*this),
       jobs(*this),
-      config_(config) {}
+      config_(config) {
+  tree.parts().squeeze = [this](const std::function<bool()>& enough) { squeeze(*this, enough); };
+}
 
 void Machinery::start_threads() {
   threads_.emplace_back([this] {

@@ -39,6 +39,7 @@ struct Machinery {
   Watch watch;
   Jobs jobs;
   std::mutex membership_mutex;  // Held to attach, admit or drop disks.
+  std::mutex squeeze_mutex;
 
  private:
   void commit_on_time();

@@ -1,7 +1,7 @@
 #include "fs/upkeep/pool.hpp"
 
 #include "fs/disk/log.hpp"
-#include "fs/tree/folding.hpp"
+#include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/membership.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/report.hpp"
@@ -18,7 +18,7 @@ void tidy_briefly(Machinery& pool) {
   };
   try {
     pool.tree.commit();
-    for (std::string cursor; tree::fold_waiting(pool.tree.parts(), cursor, until_deadline);) continue;
+    for (std::string cursor; fold_some(pool, cursor, false, until_deadline);) continue;
     pool.store.writer().close_segment();
     pool.tree.commit();
     pool.store.reclaim(until_deadline);

@@ -1,4 +1,4 @@
-// The jobs that decode a segment's stripes and write them again, with the pool's present code and disks.
+// Decoding a segment's stripes and writing them again, with the pool's present code and disks.
 #pragma once
 
 #include "fs/upkeep/machinery.hpp"
@@ -11,9 +11,13 @@ bool has_all_nodes(Machinery& pool);
 // durable, and are freed as the work goes on, so it needs little room.
 void rewrite(Machinery& pool, const store::Segment& segment);
 
-// Each is false when it had nothing to do.
+// The heart of rewrite(), which any thread may call. Returns how many it moved; the rest cannot be read.
+std::size_t move_stripes(Machinery& pool, const store::Segment& segment, const catalog::Pace& pace);
+// How many bytes may be written again before the next call. On a full pool that is how room is made, so a
+// little at a time may use the catalog's margin. Throws Fault::no_space.
+std::uint64_t room_to_move(Machinery& pool, std::uint64_t wanted);
+
+// False when it had nothing to do.
 bool restripe_step(Machinery& pool);
-// Takes segments whose pages are largely waste, and small ones once there are many.
-bool compact_step(Machinery& pool);
 
 }  // namespace sxrfs::upkeep

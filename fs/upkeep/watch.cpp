@@ -105,6 +105,7 @@ void Watch::consider(const disk::Sighting& found) {
   const auto& identity = found.contents.identity;
   const disk::Member* member = identity ? view->roster.find(identity->disk) : nullptr;
   if (member == nullptr || !disk::objection(found, view->roster, !pool_.options.read_only).empty()) return;
+  if (!member->leaving && !listed(found.path())) return;
   const disk::Seat& seat = *view->find(member->number);
   if (seat.readable() && seat.path() != found.path())
     return set_problem(found.path(), "it is a clone of " + seat.path());

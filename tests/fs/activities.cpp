@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/paths.hpp"
-#include "fs/upkeep/rewrite.hpp"
 #include "tests/fs/simulation.hpp"
 
 namespace sxrfs::test {

@@ -72,7 +72,8 @@ TEST(FullPool, ACloneTakesNoMorePatchesAtOnceThanTheMarginHolds) {
   EXPECT_TRUE(contents(copy) == contents(sparse));
 }
 
-// Each of these rewrites a block, so together they make garbage of many times the free space.
+// Past the allowance for patches each of these rewrites a block, so they make garbage of many times the free
+// space.
 TEST(FullPool, FreesGarbageForASmallChangeThatRewritesABlock) {
   Bench bench(kNarrow);
   tree::Tree& tree = bench.pool->tree();
@@ -91,6 +92,45 @@ TEST(FullPool, FreesGarbageForASmallChangeThatRewritesABlock) {
   };
   const std::jthread other(work, 1);
   work(2);
+}
+
+// Makes files until the pool is full.
+std::vector<tree::InodeId> fill_with_files(Bench& bench, std::size_t size) {
+  std::vector<tree::InodeId> files;
+  try {
+    for (;;) files.push_back(bench.add_file(std::to_string(files.size()), size));
+  } catch (const Error& error) {
+    EXPECT_EQ(error.fault(), Fault::no_space) << error.what();
+  }
+  bench.commit();
+  return files;
+}
+
+// No job runs in these two, so the writer itself has to win the space back.
+TEST(FullPool, AWriterGetsTheSpaceOfTruncatedFiles) {
+  Bench bench(kNarrow);
+  const tree::InodeId large = bench.add_file("large", 0);
+  const auto files = fill_with_files(bench, kBlockBytes);
+  for (const tree::InodeId file : files) bench.pool->tree().change(file, {.size = 3000});
+  EXPECT_GT(fill(bench, large), files.size() * (kBlockBytes - 3000) * 9 / 10);
+  expect_healthy_after_a_crash(bench);
+}
+
+TEST(FullPool, AWriterGetsTheSpaceOfFilesThatSharedPagesWithOthers) {
+  Bench bench(kNarrow);
+  const tree::InodeId large = bench.add_file("large", 0);
+  const auto files = fill_with_files(bench, 5000);
+  for (std::size_t i = 0; i < files.size(); i += 2) bench.pool->tree().change(files[i], {.size = 0});
+  EXPECT_GT(fill(bench, large), files.size() / 2 * 5000 * 8 / 10);
+  expect_healthy_after_a_crash(bench);
+}
+
+TEST(FullPool, PunchingAHoleNeedsNoRoom) {
+  Bench bench(kNarrow);
+  const tree::InodeId file = bench.add_file("large");
+  const std::uint64_t size = fill(bench, file);
+  bench.pool->tree().allocate(file, tree::Allocation::punch, kPageBytes, size / 2, true);
+  EXPECT_GT(fill(bench, file), size + size * 4 / 10);
 }
 
 TEST(FullPool, TakesBackADiskThatStillHoldsDeletedFiles) {

@@ -22,7 +22,7 @@ sources=(
   fs/disk/{hash,label,log,wording}.cpp
   fs/catalog/frame.cpp
   fs/store/records.cpp
-  fs/tree/{acl,records}.cpp
+  fs/tree/{acl,block,records}.cpp
   fs/upkeep/job_record.cpp
   fs/control/{protocol,report}.cpp
   tests/fs/{fuzzer,parsers}.cpp

@@ -161,6 +161,19 @@ TEST(Healing, ADiskThatWasReplacedInItsAbsenceIsFoundWithoutItsLine) {
   }
 }
 
+TEST(Healing, OnlyTheReplacedDiskIsTakenFromAPathThatHasNoLine) {
+  Bench bench(kNarrow);
+  const std::string path = bench.disk(0);
+  bench.rig.swap_drive(path);
+  bench.pool->repair();
+  bench.crash();
+  bench.config.disks[0] = bench.rig.add_drive(40 * kMiB);
+  bench.mount();
+  bench.pool->repair();
+  bench.finish_jobs();
+  EXPECT_EQ(bench.pool->status().state, upkeep::PoolState::healthy);
+}
+
 TEST(Healing, BadRecordsOfOneSegmentDoNotStopTheOthers) {
   Bench bench(kNarrow);
   const tree::InodeId early = bench.add_file("early");

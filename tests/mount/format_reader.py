@@ -102,10 +102,11 @@ def parse_entry(f):
 
 
 def parse_block(f):
-    block = Record(stripe=f.num())
+    block = Record(stripe=f.num(), pieces=[])
     if block.stripe:
-        block.offset, block.used, block.size, block.shared = f.num(), f.num(), f.num(), f.flag()
-    block.patches = f.list(lambda: Record(**f.nums("number offset length")))
+        block.size, block.shared = f.num(), f.flag()
+        block.pieces = f.list(lambda: Record(**f.nums("offset length at")))
+    block.patches = f.list(lambda: Record(**f.nums("number offset length at")))
     return block
 
 
@@ -214,11 +215,10 @@ class Reader:
     def block(self, number, index, stripe_bytes):
         """The whole block, given the bytes of its stripe."""
         block, result = self.records["B"][number, index], bytearray(self.label.block_size)
-        if block.stripe:
-            result[block.offset:block.offset + block.used] = stripe_bytes[:block.used]
-        for patch in block.patches:
-            result[patch.offset:patch.offset + patch.length] = \
-                self.records["D"][number, index, patch.number][:patch.length]
+        layers = [(piece, stripe_bytes) for piece in block.pieces]
+        layers += [(patch, self.records["D"][number, index, patch.number]) for patch in block.patches]
+        for piece, kept in layers:
+            result[piece.offset:piece.offset + piece.length] = kept[piece.at:piece.at + piece.length]
         return bytes(result)
 
     def slots(self, stripe, shards):

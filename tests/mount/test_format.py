@@ -171,8 +171,13 @@ def assert_blocks_match(reader, sample):
     for (number, index), block in records["B"].items():
         writes, message = writes_of[number], b""
         if block.stripe:
-            # Each stripe of a sample was made from its file's first write.
-            message = contents(writes[:1], index * size + block.offset, block.size)
+            # A stripe of a sample was made from its file's first write, or from one write for each piece.
+            first = block.pieces[0]
+            message = contents(writes[:1], index * size + first.offset - first.at, block.size)
+            if sum(piece.length for piece in block.pieces) == block.size:
+                unpatched = writes[:len(block.pieces)]
+                message = b"".join(contents(unpatched, index * size + piece.offset, piece.length)
+                                   for piece in block.pieces)
             place = records["P"][block.stripe]
             assert (place.flags, place.size) == (0, block.size)
             shards = encode(records["G"][place.segment].code, message, place.w, place.length)

@@ -17,6 +17,42 @@ STRIPE, TIB = 256 * KIB, 1 << 40
 
 
 @like_ext4
+def test_small_holes_stay_holes(root):
+    with opened(root / "sparse") as file:
+        for number in range(40):
+            os.pwrite(file, noise(12 * KIB, number), number * 64 * KIB)
+        os.fsync(file)
+        fallocate(file, PUNCH_HOLE | KEEP_SIZE, 68 * KIB, 4 * KIB)
+        os.fsync(file)
+        yield data_ranges(file)
+        os.posix_fadvise(file, 0, 0, os.POSIX_FADV_DONTNEED)
+        yield os.pread(file, 4 * MIB, 0)
+
+
+@like_ext4
+def test_a_copy_keeps_mapped_writes_that_share_its_pages(root):
+    done = threading.Event()
+    with opened(root / "source") as source, opened(root / "file") as file:
+        os.write(source, b"copied")
+        os.ftruncate(file, 4 * KIB)
+        copy_range(source, file, 6, 0, 2000)
+
+        def copy():
+            while not done.is_set():
+                copy_range(source, file, 6, 0, 2000)
+
+        with mmap.mmap(file, 4 * KIB) as mapped, ThreadPoolExecutor(1) as thread:
+            copying, undone = thread.submit(copy), 0
+            for number in range(1, 500):
+                mapped[:4] = b"%04d" % number
+                os.sched_yield()
+                undone += os.pread(file, 4, 0) != b"%04d" % number
+            done.set()
+            copying.result()
+        yield undone
+
+
+@like_ext4
 def test_appends_from_many_writers_stay_whole(root):
     def lines(writer):
         return [b"%d %d %s\n" % (writer, number, b"x" * (number * 37 % 5000)) for number in range(150)]

@@ -115,6 +115,19 @@ def test_a_listing_follows_changes(root):
                  for entry in os.scandir(root))
 
 
+def test_a_listing_shows_once_a_file_that_is_renamed_meanwhile(make_pool):
+    root = make_pool().mount()
+    names = [f"{number:0100}" for number in range(600)]
+    for name in names:
+        (root / name).touch()
+    with os.scandir(root) as entries:
+        seen = [next(entries).name]
+        for name in names:
+            (root / name).rename(root / f"{name}.new")
+        seen += [entry.name for entry in entries]
+    assert sorted(name.removesuffix(".new") for name in seen) == names
+
+
 @like_ext4
 def test_an_unlinked_open_file_stays_usable_and_unseen(root):
     (root / "folder").mkdir()

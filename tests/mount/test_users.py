@@ -108,6 +108,15 @@ def test_new_files_inherit_groups_and_default_acls(root):
 
 
 @like_ext4
+def test_a_chown_of_nothing_leaves_the_setgid_of_a_file_that_the_caller_cannot_write(root):
+    make_file(root / "file", 0o2644)
+    os.chown(root / "file", 0, 0)
+    (root / "file").chmod(0o2644)
+    each_user(lambda user: user and outcome(os.chown, root / "file", -1, -1))
+    yield oct((root / "file").stat().st_mode)
+
+
+@like_ext4
 def test_changes_clear_setuid_and_setgid(root):
     def with_file(path, action):
         with opened(path, os.O_RDWR) as file:

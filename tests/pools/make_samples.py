@@ -97,6 +97,10 @@ class Maker:
         self.writes[name].append((size, max((MNT / name).stat().st_size - size, 0), None))
         os.truncate(MNT / name, size)
 
+    def punch(self, name: str, offset: int, length: int) -> None:
+        self.writes[name].append((offset, length, None))
+        subprocess.run(["fallocate", "--punch-hole", "-o", str(offset), "-l", str(length), MNT / name], check=True)
+
     def clone(self, source: str, name: str) -> None:
         with open(MNT / source, "rb") as old, open(MNT / name, "wb") as new:
             while os.copy_file_range(old.fileno(), new.fileno(), 1 << 30):
@@ -112,6 +116,8 @@ class Maker:
         for size in 2049, 7001, self.block // 2 + 1, self.block - 1:
             self.write(f"bytes-{size}", 0, size)
         self.write("large", 0, 2 * self.block + 5000)
+        self.write("gaps", 100, 3000)
+        self.write("gaps", 9000, 2000)
         self.write("sparse", 5000, 3000)
         self.write("sparse", 16 * TIB + 7, 10)
         self.truncate("sparse", 17 * TIB)
@@ -162,11 +168,14 @@ class Maker:
             self.clone("large", "clone")
             self.clone("large", "clone-cut")
             self.truncate("clone-cut", self.block + 4000)
+            self.punch("clone-cut", 0, 50)
+            self.punch("clone-cut", 2000, 5000)
             self.write("unlinked", 0, self.block)
             with open(MNT / "unlinked", "rb") as held:
                 (MNT / "unlinked").unlink()
                 for offset, length in (100, 600), (3000, 50), (500, 400):
                     self.write("clone", offset, length)
+                self.punch("clone", 200, 10)
                 os.fsync(held.fileno())
                 orphan = {"inode": os.fstat(held.fileno()).st_ino, "writes": self.writes["unlinked"]}
                 files = describe(MNT)
