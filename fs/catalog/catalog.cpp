@@ -8,6 +8,8 @@
 #include <rocksdb/table.h>
 #include <rocksdb/utilities/table_properties_collectors.h>
 
+#include <thread>
+
 #include "fs/catalog/rocksdb_bridge.hpp"
 #include "fs/disk/log.hpp"
 
@@ -302,6 +304,19 @@ bool Catalog::shrink() {
   options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
   // A disk that joins interrupts it, and a real failure would show in the next write.
   return database_->opened().CompactRange(options, nullptr, nullptr).ok();
+}
+
+bool Catalog::wait_for_compaction() {
+  const auto running = [this] {
+    std::uint64_t count = 0;
+    return database_->opened().GetIntProperty(rocksdb::DB::Properties::kNumRunningCompactions, &count) &&
+           count != 0;
+  };
+  if (!running()) return false;
+  const auto deadline = disk::Clock::now() + std::chrono::seconds(5);
+  while (running() && disk::Clock::now() < deadline)
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  return true;
 }
 
 void Catalog::close() {

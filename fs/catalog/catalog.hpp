@@ -70,6 +70,8 @@ class Catalog {
   bool untidy() const;
   // Rids the tables of dead records now, if that is quick and there may be many. False if it did nothing.
   bool shrink();
+  // Waits up to a few seconds. False if none was running.
+  bool wait_for_compaction();
   // Call after the last commit.
   void close();
 

@@ -26,18 +26,28 @@ std::uint64_t bytes_per_node(const std::vector<DiskRoom>& disks, int nodes) {
   return bytes_per_node(std::span<const Room>(rooms), nodes);
 }
 
+// Waiting changes go to the log and then to a table, and a compaction writes before it deletes.
+std::uint64_t Ledger::for_catalog() const {
+  return 2 * catalog_.overlay().bytes() +
+         std::min(catalog_bytes_.load(), catalog::kMostLogsCompacted * catalog_.log_bytes());
+}
+
+bool Ledger::catalog_has_room() const {
+  return std::ranges::all_of(disks_.view()->online_disks(), [needed = for_catalog()](const auto& disk) {
+    const disk::Capacity capacity = disk->capacity();
+    return capacity.free >= needed + disk::standing_reserve(capacity.total);
+  });
+}
+
 std::vector<DiskRoom> Ledger::rooms(const disk::View& view) const {
-  // Waiting changes go to the log and then to a table, and a compaction writes before it deletes.
-  const std::uint64_t for_catalog =
-      2 * catalog_.overlay().bytes() +
-      std::min(catalog_bytes_.load(), catalog::kMostLogsCompacted * catalog_.log_bytes());
+  const std::uint64_t needed = for_catalog();
   std::vector<DiskRoom> rooms;
   rooms.reserve(view.seats.size());
   for (const disk::Seat& seat : view.seats) {
     if (!seat.staying()) continue;
     const std::uint64_t device = seat.contents.location.device;
     const disk::Capacity capacity = seat.disk->capacity();
-    const std::uint64_t margin = 2 * disk::standing_reserve(capacity.total) + for_catalog;
+    const std::uint64_t margin = 2 * disk::standing_reserve(capacity.total) + needed;
     DiskRoom next{seat.member.number, device, minus_or_zero(capacity.free, margin),
                   segments_.stored_on(seat.member.number)};
     // Disks on one filesystem were measured at different moments. All take the lowest figure.

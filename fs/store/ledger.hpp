@@ -45,6 +45,9 @@ class Ledger {
   std::uint64_t used() const;
   std::optional<Reservation> try_reserve(std::uint64_t bytes);
 
+  // Whether the part of the margin that a compaction needs is still there, on every disk.
+  bool catalog_has_room() const;
+
   // Asks the disks for their free space.
   void measure();
   // The same, if the figure is old and near enough to zero that another program's writes could matter.
@@ -55,6 +58,7 @@ class Ledger {
  private:
   friend class Reservation;
 
+  std::uint64_t for_catalog() const;
   double ratio(const disk::Roster& roster) const;
   std::uint64_t on_disks() const;
 

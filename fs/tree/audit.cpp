@@ -113,9 +113,9 @@ class Auditor {
   std::uint64_t block(const Inode& file, std::uint64_t index, const Block& found) {
     expect(index * parts_.block_bytes + found.span().end() <= file.size, "inode {} has data past its end",
            plain(file.id));
-    std::set<std::uint32_t> numbers;
+    std::set<std::uint64_t> numbers;
     for (const Patch& patch : found.patches) numbers.insert(patch.number);
-    for (const std::uint32_t number : numbers)
+    for (const std::uint64_t number : numbers)
       need(Table::patch, key(Table::patch, file.id, index, number), file.id);
     if (found.unfolded()) {
       need(Table::unfolded, key(Table::unfolded, file.id, index), file.id);

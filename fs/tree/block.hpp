@@ -20,7 +20,7 @@ struct Piece {
 
 // Bytes in the catalog that lie over part of a block. A hole can cut one in two, which share the record.
 struct Patch : Piece {
-  std::uint32_t number = 0;
+  std::uint64_t number = 0;
 
   bool operator==(const Patch&) const = default;
 };

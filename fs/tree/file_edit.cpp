@@ -45,8 +45,8 @@ void read_pieces(Parts& parts, store::StripeId stripe, std::vector<Piece> pieces
 }
 
 // No patch that is replaced in one transaction shares a number with its successor.
-std::uint32_t unused_patch_number(const Block& block) {
-  std::uint32_t number = 0;
+std::uint64_t unused_patch_number(const Block& block) {
+  std::uint64_t number = 0;
   for (const Patch& patch : block.patches) number = std::max(number, patch.number + 1);
   return number;
 }
@@ -220,7 +220,7 @@ void FileEdit::write(std::uint64_t offset, Bytes bytes) {
 // Gives the patches of `after`, which are those of that block of `source`, new records here.
 void FileEdit::copy_patches(InodeId source, std::uint64_t source_index, std::uint64_t index,
                             const Block& before, Block& after) {
-  std::uint32_t number = unused_patch_number(before);
+  std::uint64_t number = unused_patch_number(before);
   for (Patch& patch : after.patches) {
     std::string value = patch_bytes(parts_, source, source_index, patch);
     patch = {{patch.offset, patch.length}, number++};
@@ -230,6 +230,9 @@ void FileEdit::copy_patches(InodeId source, std::uint64_t source_index, std::uin
 
 void FileEdit::clear(std::uint64_t index, const Block& before, std::uint32_t from, std::uint32_t to) {
   Block after = before.without(from, to);
+  // The other copies may have gone since, and then what is cut off can be freed.
+  if (after.shared)
+    after.shared = store::decode_shares(parts_.catalog.get(key(Table::shares, after.stripe))) > 1;
   const bool split =
       after.pieces.size() > before.pieces.size() || after.patches.size() > before.patches.size();
   // Only holes of less than a page can make so many, and folding fills them in.

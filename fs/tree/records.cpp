@@ -96,9 +96,10 @@ Block decode_block(std::string_view record, std::uint32_t block_bytes) {
   }
   block.patches.resize(in.count());
   for (Patch& patch : block.patches) {
-    const auto number = in.number<std::uint32_t>();
+    const std::uint64_t number = in.number();
     patch = {read_piece(in, block_bytes, block_bytes), number};
   }
+  in.require(std::ranges::is_sorted(block.patches, {}, &Patch::number));
   in.finish();
   return block;
 }

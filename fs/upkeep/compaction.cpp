@@ -34,9 +34,14 @@ bool is_tight(Machinery& pool) { return pool.store.ledger().free() < pool.store.
 
 bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const catalog::Pace& pace) {
   store::Ledger& ledger = pool.store.ledger();
-  // A stripe of its own is freed by the folding, and so a block that has one may borrow the room.
   const auto wanted = [&](const tree::Block& block) {
-    return (!only_shrunken || block.shrunken()) && (!block.shared || ledger.free() >= block.used());
+    if (only_shrunken && !block.shrunken()) return false;
+    const std::uint64_t needed = block.used();
+    if (ledger.free() >= needed) return true;
+    // Room is borrowed only against a stripe that the folding frees, and from the catalog's part only for a
+    // clear gain.
+    const std::uint64_t freed = block.shared ? 0 : block.stripe_bytes;
+    return 2 * needed <= freed || (needed <= freed && ledger.catalog_has_room());
   };
   const std::uint64_t window = pool.store.reader().window_bytes();
   std::uint64_t room = 0;
@@ -52,6 +57,10 @@ bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const c
     cursor.clear();
     return false;
   }
+}
+
+bool shrink_catalog(Machinery& pool) {
+  return pool.store.ledger().catalog_has_room() && pool.catalog.shrink();
 }
 
 bool compact_step(Machinery& pool) {
@@ -82,12 +91,14 @@ void squeeze(Machinery& pool, const std::function<bool()>& enough) {
     lock.lock();
     if (enough()) return;
   }
+  // While it runs, its output takes space twice: on the disks, and in the margin that grows with the catalog.
+  if (pool.catalog.wait_for_compaction() && enough()) return;
   std::string cursor;
   for (bool more = true; more;) {
     more = fold_some(pool, cursor, false, {});
     if (enough()) return;
   }
-  if (pool.catalog.shrink() && enough()) return;
+  if (shrink_catalog(pool) && enough()) return;
   if (!has_all_nodes(pool)) return;
   for (const store::Segment& segment : wasteful_segments(pool, true)) {
     move_stripes(pool, segment, {});

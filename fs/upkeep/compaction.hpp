@@ -11,6 +11,8 @@ bool is_tight(Machinery& pool);
 
 // Folds a few hundred blocks from `cursor` on, on a full pool too. False once it has passed the last.
 bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const catalog::Pace& pace);
+// False if it was not worth it, or there was no room.
+bool shrink_catalog(Machinery& pool);
 // A job: rewrites a segment whose pages are largely waste, or small ones once there are many. False if there
 // was none.
 bool compact_step(Machinery& pool);

@@ -68,7 +68,7 @@ bool tidy_catalog(Machinery& pool) {
   if (!pool.catalog.untidy() || !quiet_since(pool, pool.tree.parts().last_changed, kIdleAfter)) return false;
   pool.store.commit();
   pool.catalog.tidy();
-  if (is_tight(pool)) pool.catalog.shrink();
+  if (is_tight(pool)) shrink_catalog(pool);
   return true;
 }
 

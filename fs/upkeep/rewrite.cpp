@@ -20,6 +20,10 @@ std::size_t move_stripes(Machinery& pool, const store::Segment& segment, const c
   std::vector<store::Resident> all;
   try {
     all = pool.store.segments().residents(segment.id);
+    // Bad sectors are slow to read, and it is for the repair to find out that a lost stripe is back.
+    std::erase_if(all, [&](const store::Resident& stripe) {
+      return pool.catalog.get(catalog::key(catalog::Table::damaged, stripe.id)).has_value();
+    });
   } catch (const Error& error) {
     if (!pool.store.blames_records(error)) throw;
   }

@@ -95,6 +95,39 @@ TEST(Block, FoldingStoresOnlyTheDataAndLeavesTheUsageAsItWas) {
   EXPECT_EQ(tree.seek(file, 0, tree::Seek::hole), kPageBytes);
 }
 
+// A tiny block is never folded, so its numbers rise with every write.
+TEST(Block, PatchNumbersGoOnPast32Bits) {
+  Bench bench(kNarrow);
+  tree::Tree& tree = bench.pool->tree();
+  const tree::InodeId file = bench.add_file("status", 8);
+  store::Transaction aged;
+  aged.batch.put(catalog::key(catalog::Table::block, file, 0),
+                 tree::encode_block({.patches = {{{0, 8}, UINT32_MAX}}}));
+  aged.batch.put(catalog::key(catalog::Table::patch, file, 0, UINT32_MAX), "........");
+  bench.pool->machinery().store.apply(std::move(aged));
+  for (const std::uint64_t offset : {1U, 5U, 3U}) tree.write(file, offset, bytes_of(std::to_string(offset)));
+  std::string bytes(8, '?');
+  tree.read(file, 0, std::as_writable_bytes(std::span(bytes)));
+  EXPECT_EQ(bytes, ".1.3.5..");
+}
+
+TEST(Block, AStripeIsCutDownOnlyOnceItsCloneHasGone) {
+  Bench bench(kNarrow);
+  tree::Tree& tree = bench.pool->tree();
+  const tree::InodeId file = bench.add_file("original");
+  const tree::InodeId clone = bench.add_file("clone", 0);
+  tree.copy(file, 0, clone, 0, kBlockBytes);
+  tree.change(file, {.size = 5000});
+  bench.finish_jobs();
+  EXPECT_EQ(tree.parts().block(file, 0).stripe, tree.parts().block(clone, 0).stripe);
+  tree.change(clone, {.size = 0});
+  tree.change(file, {.size = 4000});
+  bench.finish_jobs();
+  EXPECT_EQ(tree.parts().block(file, 0).stripe_bytes, 4000U);
+  bench.commit();
+  EXPECT_EQ(tree::audit(tree.parts(), [](std::uint64_t) {}), std::vector<std::string>());
+}
+
 TEST(Block, TinyHolesCannotMakeItsRecordGrowWithoutBound) {
   Bench bench(kNarrow);
   tree::Tree& tree = bench.pool->tree();

@@ -125,6 +125,24 @@ TEST(FullPool, AWriterGetsTheSpaceOfFilesThatSharedPagesWithOthers) {
   expect_healthy_after_a_crash(bench);
 }
 
+TEST(FullPool, AFoldThatGrowsItsBlockDoesNotBorrowFromTheMargin) {
+  Bench bench(kNarrow);
+  tree::Tree& tree = bench.pool->tree();
+  const tree::InodeId sparse = bench.add_file("sparse", 0);
+  // Each block has 2,400 bytes of patches, and would take 13 KiB as a stripe.
+  Dice dice(4);
+  for (std::uint64_t page = 0; page < 1200; ++page)
+    tree.write(sparse, page * kPageBytes, bytes_of(dice.noise(600)));
+  bench.commit();
+  const auto stripes = [&] { return tree.parts().block(sparse, 0).has_stripe(); };
+  ASSERT_FALSE(stripes());
+  // Makes the pool full at a stroke, so that nothing is folded while there is room.
+  const store::Reservation rest(bench.pool->machinery().store.ledger(), kGiB);
+  EXPECT_THROW(bench.add_file("more"), Error);
+  bench.finish_jobs();
+  EXPECT_FALSE(stripes());
+}
+
 TEST(FullPool, PunchingAHoleNeedsNoRoom) {
   Bench bench(kNarrow);
   const tree::InodeId file = bench.add_file("large");
