@@ -10,7 +10,8 @@ namespace {
 constexpr std::size_t kHistoryLength = 200;
 
 void seat_disk(Seat& seat, const Sighting& sighting) {
-  sighting.disk->count_errors(seat.errors() + static_cast<std::uint64_t>(sighting.contents.bad_copies));
+  const std::uint64_t known = seat.errors() + static_cast<std::uint64_t>(sighting.contents.bad_copies);
+  sighting.disk->count_errors(minus_or_zero(known, sighting.disk->errors()));
   seat.disk = sighting.disk;
   seat.contents = sighting.contents;
   seat.current = false;

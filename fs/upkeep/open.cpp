@@ -62,27 +62,47 @@ bool check_against_labels(const config::Config& config, const disk::Roster& rost
                           config.path, codec::to_string(roster.code)));
 }
 
-// Its label says so, or has been wiped already.
 bool was_being_drained(const disk::Contents& contents) {
   const disk::Member* itself = contents.label ? contents.label->roster.find(contents.label->disk) : nullptr;
-  return !contents.label || (itself != nullptr && itself->leaving);
+  return itself != nullptr && itself->leaving;
 }
 
 // A crash may have come between a change to the labels and the one to the file.
-void catch_up_config(Machinery& pool, const std::vector<disk::Sighting>& sightings, bool code_is_old) {
+void catch_up_config(Machinery& pool, std::vector<disk::Sighting> sightings, bool code_is_old) {
   const auto view = pool.disks->view();
-  const auto unclaimed = assign_paths(*view, pool.config().disks).unclaimed;
+  std::erase_if(sightings, [&](const disk::Sighting& found) {
+    return !found.contents.identity || view->roster.find(found.contents.identity->disk) != nullptr ||
+           std::ranges::count(view->seats, found.path(), &disk::Seat::path) != 0;
+  });
   try {
     if (code_is_old) pool.edit_config({});
+    // These first, so that no missing disk takes the path of one that its owner asked to have removed.
     for (const disk::Sighting& found : sightings) {
-      const bool departed =
-          found.contents.identity && view->roster.find(found.contents.identity->disk) == nullptr;
-      if (!departed || std::ranges::count(unclaimed, found.path()) == 0) continue;
-      // One that was replaced in its absence is its owner's to empty.
-      part_with(pool, was_being_drained(found.contents) ? found.disk.get() : nullptr, found.path());
+      if (was_being_drained(found.contents)) part_with(pool, found.disk.get(), found.path());
+    }
+    const auto unclaimed = assign_paths(*view, pool.config().disks).unclaimed;
+    for (const disk::Sighting& found : sightings) {
+      if (std::ranges::count(unclaimed, found.path()) == 0 || was_being_drained(found.contents)) continue;
+      // With no label it is half wiped. One that was replaced in its absence is its owner's to empty.
+      part_with(pool, found.contents.label ? nullptr : found.disk.get(), found.path());
     }
   } catch (const config::Error& error) {
     log_warning(error.what());
+  }
+}
+
+// The end of the log may be on one disk alone. If that disk starts to fail between the look that finds the
+// end and the reading of it, another look finds the end that the others have.
+std::unique_ptr<Machinery> open_catalog(const config::Config& config, const Options& options,
+                                        const disk::Roster& roster,
+                                        const std::vector<disk::Sighting>& sightings) {
+  constexpr int kMostTries = 3;
+  for (int tries = 1;; ++tries) {
+    try {
+      return std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));
+    } catch (const Error& error) {
+      if (error.fault() != Fault::io || tries == kMostTries) throw;
+    }
   }
 }
 
@@ -131,8 +151,7 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   std::erase_if(sightings, [&](const disk::Sighting& found) { return failed.contains(found.path()); });
   const disk::Roster roster = disk::newest_roster(sightings, !options.read_only);
   const bool code_is_old = check_against_labels(config, roster);
-  auto pool =
-      std::make_unique<Machinery>(config, options, std::make_unique<disk::DiskSet>(roster, sightings));
+  std::unique_ptr<Machinery> pool = open_catalog(config, options, roster, sightings);
   for (const disk::Sighting& found : sightings) pool->watch.note(found);
   if (std::ranges::any_of(pool->disks->view()->seats,
                           [](const disk::Seat& seat) { return seat.member.leaving && !seat.disk; })) {

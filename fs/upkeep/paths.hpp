@@ -22,7 +22,7 @@ bool lies_in(std::string_view path, std::string_view folder);
 void require_apart(const std::string& a, const std::string& b);
 
 // Locks a blank directory and checks that it can serve, or throws. What is left of a disk that once joined
-// `pool`, but holds no shards, counts as blank. The result has no number yet.
+// `pool`, but holds no shards or no label, counts as blank. The result has no number yet.
 disk::Seat vet_new_disk(const std::string& path, bool make, const disk::DiskSettings& settings,
                         const disk::Roster& pool);
 

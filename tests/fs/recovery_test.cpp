@@ -46,7 +46,6 @@ TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesAndTheOthersReturn) {
 }
 
 TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesDuringTheMount) {
-  int opened = 0;
   for (std::uint64_t calls = 0; calls < 100; ++calls) {
     SCOPED_TRACE(calls);
     Bench bench(kNarrow);
@@ -54,17 +53,10 @@ TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesDuringTheMount) {
     EXPECT_THROW(bench.write(10), Error);
     bench.crash();
     bench.rig.afflict(bench.disk(0), Trouble::vanishing, calls, 1);
-    try {
-      bench.mount();
-      ++opened;
-    } catch (const Error&) {
-      // It went while its log was being replayed.
-      bench.mount();
-    }
+    bench.mount();
     EXPECT_EQ(bench.pool->status().read_only_reason, "");
     EXPECT_TRUE(bench.intact());
   }
-  EXPECT_GT(opened, 80);
 }
 
 TEST(Recovery, AReplacedDiskThatReturnsSavesWhatOnlyItHad) {
