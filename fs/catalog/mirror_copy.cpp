@@ -8,6 +8,7 @@ constexpr std::uint64_t kFramesPerCheck = 256;
 struct Mended {
   std::uint64_t durable_frames = 0;  // Rewritten, and the disk's own fault.
   bool lost = false;                 // A frame that matters is bad on every disk.
+  bool lost_synced = false;          // And RocksDB was told that it is safe.
 };
 
 // The queue's order keeps this from bringing back a file that was removed meanwhile.
@@ -38,6 +39,7 @@ void mend_chunk(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::ui
     const bool durable = first + begin < file->durable_frames;
     if (durable) mended.durable_frames += end - begin;
     if (bad[begin] && !good.frames[begin] && (durable || !file->is_table())) mended.lost = true;
+    if (bad[begin] && !good.frames[begin] && durable) mended.lost_synced = true;
     if (end == begin) continue;
     writes.push_back(
         unless_removed(target, file, [file, frames = good.buffer, first, begin, end](disk::Files& files) {
@@ -100,6 +102,12 @@ void Copier::copy(const FilePtr& file, const Pace& pace) {
       continue;
     throw Error(Fault::io, "part of the catalog is only on disks that are away, such as " + seat.path() +
                                ". Bring them back, or unmount and mount again");
+  }
+  // RocksDB has dropped files on the strength of that frame, and without it the target's old ones are all
+  // there is.
+  if (mended.lost_synced && !file->is_table() && target_->sound()) {
+    throw Error(Fault::io, "no disk has a sound copy of part of the catalog file " + file->name +
+                               ". Unmount and mount again");
   }
   unless_removed(*target_, file, [file, frames](disk::Files& files) {
     files.truncate(file->path, frames * kFrameBytes);

@@ -45,6 +45,25 @@ TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesAndTheOthersReturn) {
   EXPECT_TRUE(bench.intact());
 }
 
+TEST(Recovery, TheOnlyCopyOfAFlushIsLostAndTheOthersReturn) {
+  Bench bench(kNarrow);
+  bench.finish_jobs();
+  bench.write(10);
+  catalog::Catalog& catalog = bench.pool->machinery().catalog;
+  for (std::size_t i = 1; i < 3; ++i) bench.rig.afflict(bench.disk(i), Trouble::write_error, 0, 1);
+  catalog.tidy();
+  for (const catalog::FilePtr& file : catalog.mirror().files()) {
+    if (!file->name.starts_with("MANIFEST")) continue;
+    ASSERT_EQ(bench.rig.break_page(bench.disk(0), "catalog", file->name, file->frames - 1).size(), 1U);
+  }
+  // The others must keep the log that the flush has replaced.
+  bench.finish_jobs();
+  bench.crash();
+  bench.mount();
+  EXPECT_TRUE(bench.pool->tree().lookup(tree::kRoot, "file"));
+  EXPECT_TRUE(bench.intact());
+}
+
 TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesDuringTheMount) {
   for (std::uint64_t calls = 0; calls < 100; ++calls) {
     SCOPED_TRACE(calls);
