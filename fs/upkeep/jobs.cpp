@@ -190,6 +190,7 @@ bool Jobs::step() {
   if (const auto view = pool_.disks->view(); view != seen_.first.lock() || requests != seen_.second) {
     seen_ = {view, requests};
     given_up_.clear();
+    balanced_.clear();
     for (Job& job : jobs_) job.failed_until = {};
     set_error({});
   }

@@ -48,6 +48,8 @@ class Jobs {
   // Leaves a segment alone until a user asks again or the disks change.
   void give_up_on(store::SegmentId segment, const std::string& why);
   bool given_up_on(store::SegmentId segment) const { return given_up_.contains(segment); }
+  // The disks that balancing has taken each segment off. Forgotten at the same times.
+  std::set<std::pair<store::SegmentId, disk::DiskNumber>>& balanced() { return balanced_; }
 
  private:
   struct Job {
@@ -69,6 +71,7 @@ class Jobs {
   std::vector<Job> jobs_;
   std::atomic<bool> sweep_due_{true};
   std::set<store::SegmentId> given_up_;
+  std::set<std::pair<store::SegmentId, disk::DiskNumber>> balanced_;
   // The disks and the requests, as of the last step.
   std::pair<std::weak_ptr<const disk::View>, std::uint64_t> seen_;
   bool counting_ = false;  // This step has announced itself.

@@ -99,6 +99,8 @@ std::optional<Segment> shard_to_move(Machinery& pool, const store::DiskRoom& fro
     if (segment.stripes == 0 || !segment.settled() || pool.jobs.given_up_on(segment.id) ||
         3 * size > 2 * gap || size > to.room || (best && best->footprint / best->disks.size() >= size))
       return;
+    // Its size is only the average of its nodes', so a move may overshoot and must not be undone.
+    if (pool.jobs.balanced().contains({segment.id, to.number})) return;
     if (takes_part(segment, {}, from.number) && !takes_part(segment, {}, to.number) &&
         store::reach_of(segment, *view).trusted == segment.all_nodes()) {
       best = segment;
@@ -210,6 +212,7 @@ bool balance_step(Machinery& pool) {
       if (!segment) continue;
       const auto node =
           static_cast<int>(std::ranges::find(segment->disks, from->number) - segment->disks.begin());
+      pool.jobs.balanced().emplace(segment->id, from->number);
       mend_and_count(pool, *segment, {{node, to.number}}, false);
       return true;
     }

@@ -68,5 +68,11 @@ TEST(Simulator, AnOverwrittenProposalLeavesItsDisksCurrent) {
   EXPECT_EQ(simulate(2086, counts), "");
 }
 
+// A shard of a page or two is larger than the gap between two disks, though its segment's average is not.
+TEST(Simulator, BalancingDoesNotMoveAShardBackAndForth) {
+  Counts counts;
+  EXPECT_EQ(simulate(901234, counts), "");
+}
+
 }  // namespace
 }  // namespace sxrfs::test
