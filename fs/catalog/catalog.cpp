@@ -31,7 +31,9 @@ class Silence final : public rocksdb::Logger {
 
 rocksdb::Options tuned_options(std::uint64_t cache_bytes, std::uint64_t log_bytes) {
   rocksdb::BlockBasedTableOptions table;
+  // Pinned, so that a pool moves between versions of RocksDB in both directions.
   table.format_version = 5;
+  table.checksum = rocksdb::kXXH3;
   table.block_cache = rocksdb::NewLRUCache(cache_bytes, 2);
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   // In pieces and in the cache, indexes and filters take bounded memory however many files there are.
@@ -67,6 +69,8 @@ rocksdb::Options tuned_options(std::uint64_t cache_bytes, std::uint64_t log_byte
   options.periodic_compaction_seconds = 0;
   options.avoid_flush_during_shutdown = true;
   options.max_bgerror_resume_count = 0;
+  // The mirror does not keep that file.
+  options.fail_if_options_file_error = false;
   options.info_log = std::make_shared<Silence>();
   return options;
 }

@@ -126,6 +126,16 @@ Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t cou
   return result;
 }
 
+void Mirror::read_ahead(const MirroredFile& file, std::uint64_t first, std::uint64_t count) {
+  const auto view = disks_.view();
+  const auto seats = reading_order(*view, file.birth.serial, true);
+  count = std::min(count, minus_or_zero(file.frames, first));
+  if (count == 0 || seats.empty() || seats.front()->disk->slow()) return;
+  seats.front()->disk->read([path = file.path, first, count](disk::Files& files) {
+    files.read_ahead(path, first * kFrameBytes, count * kFrameBytes);
+  });
+}
+
 void Mirror::start_writing(disk::Epoch epoch) {
   const std::lock_guard lock(mutex_);
   last_birth_ = {epoch, 0};

@@ -63,6 +63,9 @@ class Mirror {
   Gathered gather(MirroredFile& file, std::uint64_t first, std::size_t count,
                   bool current_disks_only = false);
 
+  // Starts bringing frames into the page cache of the disk that gather() asks first.
+  void read_ahead(const MirroredFile& file, std::uint64_t first, std::uint64_t count);
+
   // Until this, and after stop_writing(), every change throws.
   void start_writing(disk::Epoch epoch);
   void stop_writing() { writing_ = false; }

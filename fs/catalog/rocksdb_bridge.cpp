@@ -73,8 +73,11 @@ class TableReader final : public rocksdb::FSRandomAccessFile {
  public:
   TableReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) {}
 
-  // Or RocksDB would read far more than it needs, and one lost frame would take the whole table with it.
-  IOStatus Prefetch(uint64_t, size_t, const IOOptions&, IODebugContext*) override { return IOStatus::OK(); }
+  // With NotSupported, RocksDB would fill a buffer of its own, and one lost frame would fail all of it.
+  IOStatus Prefetch(uint64_t offset, size_t size, const IOOptions&, IODebugContext*) override {
+    return guarded(
+        [&] { mirror_.read_ahead(*file_, offset / kFramePayloadBytes, size / kFramePayloadBytes + 2); });
+  }
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
                 IODebugContext*) const override {

@@ -22,6 +22,8 @@ class File {
   virtual std::size_t read(std::uint64_t offset, std::span<std::byte> out) = 0;
   // The same, for bytes that are not worth a place in the page cache.
   virtual std::size_t read_once(std::uint64_t offset, std::span<std::byte> out) { return read(offset, out); }
+  // A hint that these bytes will be read soon.
+  virtual void read_ahead(std::uint64_t /*offset*/, std::uint64_t /*length*/) {}
   // Fills `out` if that needs no wait for the device.
   virtual bool read_cached(std::uint64_t offset, std::span<std::byte> out) = 0;
   virtual void write(std::uint64_t offset, std::span<const std::byte> bytes) = 0;

@@ -232,7 +232,8 @@ Pending Disk::probe() {
 }
 
 bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
-  return core_->files.read_cached(name, offset, out);
+  // The caller's own thread must not touch a disk that has stopped answering.
+  return core_->health != Health::hung && !slow() && core_->files.read_cached(name, offset, out);
 }
 
 const std::string& Disk::path() const { return core_->path; }

@@ -76,22 +76,29 @@ std::string Files::oldest(bool even_dirty) {
   return best != nullptr ? best->first : std::string();
 }
 
+std::shared_ptr<File> Files::for_reading(const std::string& name) {
+  if (auto file = cached(name)) return file;
+  std::unique_lock lock(mutex_);
+  const std::uint64_t forgotten = forgotten_;
+  const auto closing = open_.extract(oldest(false));
+  lock.unlock();
+  auto file = directory()->open_to_read(name);
+  lock.lock();
+  // A file removed meanwhile must not stay open, holding its space and shadowing its successor.
+  if (file && directory_ && forgotten == forgotten_) open_.emplace(name, Open{file, ++clock_});
+  lock.unlock();
+  return file;
+}
+
 void Files::read(const std::string& name, std::uint64_t offset, MutableBytes out, bool once) {
-  std::shared_ptr<File> file = cached(name);
-  if (!file) {
-    std::unique_lock lock(mutex_);
-    const std::uint64_t forgotten = forgotten_;
-    const auto closing = open_.extract(oldest(false));
-    lock.unlock();
-    file = directory()->open_to_read(name);
-    lock.lock();
-    // A file removed meanwhile must not stay open, holding its space and shadowing its successor.
-    if (file && directory_ && forgotten == forgotten_) open_.emplace(name, Open{file, ++clock_});
-    lock.unlock();
-  }
   std::size_t got = 0;
-  if (file) got = once ? file->read_once(offset, out) : file->read(offset, out);
+  if (const auto file = for_reading(name))
+    got = once ? file->read_once(offset, out) : file->read(offset, out);
   std::ranges::fill(out.subspan(got), std::byte{0});
+}
+
+void Files::read_ahead(const std::string& name, std::uint64_t offset, std::uint64_t length) {
+  if (const auto file = for_reading(name)) file->read_ahead(offset, length);
 }
 
 bool Files::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {

@@ -31,6 +31,7 @@ class Files {
 
   // Bytes that the file lacks read as zeros, which no checksum accepts.
   void read(const std::string& name, std::uint64_t offset, MutableBytes out, bool once = false);
+  void read_ahead(const std::string& name, std::uint64_t offset, std::uint64_t length);
   // Never waits for the device, so it is safe outside the queues.
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
@@ -64,6 +65,7 @@ class Files {
   };
 
   std::shared_ptr<File> cached(const std::string& name);
+  std::shared_ptr<File> for_reading(const std::string& name);
   std::shared_ptr<File> for_writing(const std::string& name);
   std::shared_ptr<File> forget(const std::string& name);
   std::string oldest(bool even_dirty);

@@ -10,6 +10,7 @@
 
 #include "fs/disk/bytes.hpp"
 #include "fs/disk/error.hpp"
+#include "fs/disk/page_cache.hpp"
 
 namespace sxrfs::disk {
 namespace {
@@ -50,7 +51,13 @@ class PosixFile final : public File {
     return read(offset, out);
   }
 
+  void read_ahead(std::uint64_t offset, std::uint64_t length) override {
+    ::posix_fadvise(fd_.get(), static_cast<off_t>(offset), static_cast<off_t>(length), POSIX_FADV_WILLNEED);
+  }
+
   bool read_cached(std::uint64_t offset, MutableBytes out) override {
+    // On a miss RWF_NOWAIT still starts a read, which can block on a hung disk.
+    if (!in_page_cache(fd_.get(), offset, out.size())) return false;
     const iovec part{out.data(), out.size()};
     return ::preadv2(fd_.get(), &part, 1, static_cast<off_t>(offset), RWF_NOWAIT) == std::ssize(out);
   }
