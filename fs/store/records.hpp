@@ -36,6 +36,9 @@ struct Resident {
   Placement placement;
 };
 
+// Jobs hold all of a segment's placements in memory.
+inline constexpr std::uint64_t kMostStripesInSegment = 32768;
+
 struct Segment {
   SegmentId id{};
   codec::Params code;
@@ -60,6 +63,7 @@ struct Segment {
   bool settled() const { return !open && staged == 0; }
   disk::DiskNumber disk(int node) const { return disks[static_cast<std::size_t>(node)]; }
   std::uint64_t shard_bytes() const { return stored / disks.size(); }
+  std::uint64_t waste() const { return minus_or_zero(footprint, stored); }
   void note_garbage() {
     untrimmed = all_nodes();
     ++changes;

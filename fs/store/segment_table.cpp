@@ -38,23 +38,32 @@ std::optional<Placement> committed_placement(catalog::Catalog& catalog, StripeId
 SegmentTable::SegmentTable(catalog::Catalog& catalog) : catalog_(catalog) {
   catalog.scan(catalog::key(Table::segment), [&](std::string_view key, std::string_view value) {
     const auto id = catalog::key_number<SegmentId>(key, 0);
-    add_to_totals(segments_[id] = decode_segment(id, value));
+    count(segments_[id] = decode_segment(id, value), 1);
     return true;
   });
 }
 
-void SegmentTable::add_to_totals(const Segment& segment) {
-  bytes_ += segment.bytes;
-  for (const disk::DiskNumber disk : segment.disks) stored_[disk] += segment.footprint / segment.disks.size();
-}
-
-void SegmentTable::take_from_totals(const Segment& segment) {
-  bytes_ -= segment.bytes;
-  for (const disk::DiskNumber disk : segment.disks) stored_[disk] -= segment.footprint / segment.disks.size();
+void SegmentTable::count(const Segment& segment, int sign) {
+  const auto one = static_cast<std::uint64_t>(sign);
+  bytes_ += one * segment.bytes;
+  stored_ += one * segment.stored;
+  footprint_ += one * segment.footprint;
+  if (segment.id >= range_first_ && segment.id <= range_last_) range_stored_ += one * segment.stored;
+  for (const disk::DiskNumber disk : segment.disks) {
+    DiskUse& use = disks_[disk];
+    use.segments += one;
+    use.stored += one * (segment.footprint / segment.disks.size());
+  }
+  auto use = std::ranges::find(codes_, segment.code, &CodeUse::code);
+  if (use == codes_.end()) use = codes_.insert(use, {segment.code});
+  use->segments += one;
+  use->bytes += one * segment.bytes;
+  if (segment.stripes != 0 || segment.staged != 0) use->with_data += one;
 }
 
 std::optional<Segment> SegmentTable::find(SegmentId id) const {
   const std::lock_guard lock(mutex_);
+  ++visits_;
   const auto found = segments_.find(id);
   if (found == segments_.end()) return std::nullopt;
   return found->second;
@@ -68,6 +77,7 @@ Segment SegmentTable::at(SegmentId id) const {
 
 void SegmentTable::for_each(const std::function<void(const Segment&)>& visit) const {
   const std::lock_guard lock(mutex_);
+  visits_ += segments_.size();
   for (const auto& entry : segments_) visit(entry.second);
 }
 
@@ -86,7 +96,8 @@ std::vector<Resident> SegmentTable::residents(SegmentId id) const {
 
 void SegmentTable::insert(const Segment& segment) {
   const std::lock_guard lock(mutex_);
-  add_to_totals(segments_[segment.id] = segment);
+  count(segments_[segment.id] = segment, 1);
+  unindexed_.insert(segment.id);
   changed_.insert(segment.id);
 }
 
@@ -96,15 +107,17 @@ void SegmentTable::update(SegmentId id, const std::function<void(Segment&)>& cha
   if (found == segments_.end()) return;
   Segment& segment = found->second;
   const std::string before = encode_segment(segment);
-  take_from_totals(segment);
+  count(segment, -1);
   change(segment);
-  add_to_totals(segment);
+  count(segment, 1);
+  unindexed_.insert(id);
   if (encode_segment(segment) != before) changed_.insert(id);
 }
 
 void SegmentTable::erase(SegmentId id) {
   const std::lock_guard lock(mutex_);
-  if (const auto gone = segments_.extract(id)) take_from_totals(gone.mapped());
+  if (const auto gone = segments_.extract(id)) count(gone.mapped(), -1);
+  unindexed_.insert(id);
   changed_.insert(id);
 }
 
@@ -131,10 +144,69 @@ std::uint64_t SegmentTable::bytes() const {
   return bytes_;
 }
 
+std::uint64_t SegmentTable::stored() const {
+  const std::lock_guard lock(mutex_);
+  return stored_;
+}
+
+std::uint64_t SegmentTable::footprint() const {
+  const std::lock_guard lock(mutex_);
+  return footprint_;
+}
+
 std::uint64_t SegmentTable::stored_on(disk::DiskNumber disk) const {
   const std::lock_guard lock(mutex_);
-  const auto found = stored_.find(disk);
-  return found == stored_.end() ? 0 : found->second;
+  const auto found = disks_.find(disk);
+  return found == disks_.end() ? 0 : found->second.stored;
+}
+
+bool SegmentTable::any_on(disk::DiskNumber disk) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = disks_.find(disk);
+  return found != disks_.end() && found->second.segments != 0;
+}
+
+std::vector<CodeUse> SegmentTable::codes() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<CodeUse> codes = codes_;
+  std::erase_if(codes, [](const CodeUse& use) { return use.segments == 0; });
+  return codes;
+}
+
+SegmentId SegmentTable::last_id() const {
+  const std::lock_guard lock(mutex_);
+  return segments_.empty() ? SegmentId{} : segments_.rbegin()->first;
+}
+
+SegmentTable::Range SegmentTable::range(SegmentId first, SegmentId last) {
+  const std::lock_guard lock(mutex_);
+  const auto stored_from = [&](SegmentId from, const auto& within) {
+    std::uint64_t sum = 0;
+    for (auto at = segments_.lower_bound(from); at != segments_.end() && within(at->first); ++at, ++visits_)
+      sum += at->second.stored;
+    return sum;
+  };
+  if (last == range_last_ && first >= range_first_) {
+    range_stored_ -= stored_from(range_first_, [&](SegmentId id) { return id < first && id <= last; });
+  } else {
+    range_stored_ = stored_from(first, [&](SegmentId id) { return id <= last; });
+  }
+  range_first_ = first;
+  range_last_ = last;
+  for (auto at = segments_.lower_bound(first); at != segments_.end() && at->first <= last; ++at, ++visits_) {
+    if (at->second.stripes != 0) return {at->second, range_stored_};
+  }
+  return {std::nullopt, range_stored_};
+}
+
+std::set<SegmentId> SegmentTable::take_unindexed() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(unindexed_, {});
+}
+
+std::uint64_t SegmentTable::visits() const {
+  const std::lock_guard lock(mutex_);
+  return visits_;
 }
 
 bool SegmentTable::changed() const {

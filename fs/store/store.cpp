@@ -16,6 +16,7 @@ Store::Store(disk::DiskSet& disks, catalog::Catalog& catalog, std::uint64_t cach
     : disks_(disks),
       catalog_(catalog),
       segments_(catalog),
+      index_(disks, segments_),
       counters_(catalog),
       ledger_(disks, catalog, segments_),
       writer_(disks, segments_, ledger_, counters_),
@@ -87,12 +88,10 @@ std::optional<Reservation> Store::try_reserve(std::uint64_t bytes, const std::fu
   return std::nullopt;
 }
 
-std::deque<SegmentId> Store::reclaimable(bool with_stale) const {
+std::deque<SegmentId> Store::reclaimable(bool with_stale) {
+  const SegmentList list = with_stale ? SegmentList::to_trim_with_stale : SegmentList::to_trim;
   std::deque<SegmentId> due;
-  const auto view = disks_.view();
-  segments_.for_each([&](const Segment& segment) {
-    if (needs_trim(segment, *view, with_stale)) due.push_back(segment.id);
-  });
+  for (const Ranking::Entry& entry : index_.entries(list, SIZE_MAX)) due.push_back(entry.id);
   return due;
 }
 

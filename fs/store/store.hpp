@@ -5,6 +5,7 @@
 #pragma once
 
 #include "fs/store/reader.hpp"
+#include "fs/store/segment_index.hpp"
 
 namespace sxrfs::store {
 
@@ -59,7 +60,7 @@ class Store {
   // Gives back the space of committed deletions: on the online disks, and on the stale ones too if asked.
   void reclaim(const catalog::Pace& pace, bool with_stale = false);
   // The same a segment at a time. False if it could not be done now.
-  std::deque<SegmentId> reclaimable(bool with_stale = false) const;
+  std::deque<SegmentId> reclaimable(bool with_stale = false);
   bool reclaim_segment(SegmentId id, bool with_stale = false);
   // Until this, reclaim() passes over the segments whose records it could not read.
   void retry_trims();
@@ -68,6 +69,7 @@ class Store {
   disk::DiskSet& disks() { return disks_; }
   catalog::Catalog& catalog() { return catalog_; }
   SegmentTable& segments() { return segments_; }
+  SegmentIndex& index() { return index_; }
   Counters& counters() { return counters_; }
   Ledger& ledger() { return ledger_; }
   Writer& writer() { return writer_; }
@@ -92,6 +94,7 @@ class Store {
   disk::DiskSet& disks_;
   catalog::Catalog& catalog_;
   SegmentTable segments_;
+  SegmentIndex index_;
   Counters counters_;
   Ledger ledger_;
   Writer writer_;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "fs/disk/log.hpp"
+#include "fs/store/segment_needs.hpp"
 
 namespace sxrfs::store {
 namespace {
@@ -33,23 +34,7 @@ void keep_only(disk::Files& files, const std::string& name, const std::vector<Ex
   files.keep_reserve();
 }
 
-NodeSet nodes_at_hand(const Segment& segment, const disk::View& view, bool with_stale) {
-  NodeSet nodes = online_nodes(segment, view);
-  for (int node = 0; with_stale && node < segment.code.n; ++node) {
-    const disk::Seat* seat = view.find(segment.disk(node));
-    if (seat != nullptr && seat->stale()) nodes |= node_bit(node);
-  }
-  // Trimming a file that is cut short would give it its full length, and so hide how much it lacks.
-  return segment.stripes == 0 ? nodes : nodes & ~segment.missed;
-}
-
 }  // namespace
-
-bool needs_trim(const Segment& segment, const disk::View& view, bool with_stale) {
-  return segment.settled() &&
-         (segment.stripes == 0 ||
-          (segment.untrimmed != 0 && (segment.untrimmed & nodes_at_hand(segment, view, with_stale)) != 0));
-}
 
 bool trim(Store& store, SegmentId id, bool with_stale) {
   store.require_writable();

@@ -5,10 +5,9 @@
 
 namespace sxrfs::store {
 
-// These two work on the online disks, and on the stale ones too if `with_stale`.
-bool needs_trim(const Segment& segment, const disk::View& view, bool with_stale);
 // Punches out all but the committed stripes, or deletes the segment if it has none. Repeating it is harmless,
 // so a crash or an absent disk needs only the segment's mark. False if the segment is in use.
+// It works on the online disks, and on the stale ones too if `with_stale`.
 bool trim(Store& store, SegmentId id, bool with_stale);
 
 // Deletes a disk's files that belong to no segment of its own, and marks the nodes whose files it lacks.

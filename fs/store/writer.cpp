@@ -6,8 +6,6 @@ namespace sxrfs::store {
 namespace {
 
 constexpr std::uint64_t kBytesInFlight = 24 * kMiB;
-// Jobs hold all of a segment's placements in memory.
-constexpr std::uint64_t kMostStripesInSegment = 32768;
 
 // Returns each node's bytes, which start at its entry in `extents`.
 std::vector<Buffer> encode_batch(const Layout& layout, const std::vector<Resident>& placed,
@@ -37,6 +35,14 @@ std::vector<Buffer> encode_batch(const Layout& layout, const std::vector<Residen
 }
 
 }  // namespace
+
+std::uint64_t intended_segment_bytes(const disk::View& view, std::span<const DiskRoom> rooms) {
+  // Small against the disks and against what they hold, since a segment is the unit of balancing.
+  std::uint64_t bytes = std::clamp(rooms.front().stored / 16, kLeastSegmentBytes, kMostSegmentBytes);
+  for (const DiskRoom& room : rooms)
+    bytes = std::min(bytes, view.find(room.number)->disk->capacity().total / 64);
+  return bytes;
+}
 
 std::uint64_t Writer::batch_bytes(const codec::Params& code) {
   const auto sequences = static_cast<std::uint64_t>(code_for(code).message_sequences());
@@ -116,20 +122,15 @@ void Writer::open_segment(const disk::View& view) {
       segment.disks.begin() + static_cast<std::ptrdiff_t>(static_cast<std::uint64_t>(segment.id) % nodes));
 
   std::vector<std::shared_ptr<disk::Disk>> disks;
-  std::uint64_t smallest = UINT64_MAX;
   for (int node = 0; node < roster.code.n; ++node) {
     const disk::Seat& seat = *view.find(segment.disk(node));
     disks.push_back(seat.online() ? seat.disk : nullptr);
     if (!disks.back()) segment.missed |= node_bit(node);
-    if (disks.back()) smallest = std::min(smallest, seat.disk->capacity().total);
   }
-  // Small against the disks and against what they hold, since a segment is the unit of balancing.
-  const std::uint64_t full_at =
-      std::min(std::clamp(rooms.front().stored / 16, 8 * kMiB, 256 * kMiB), smallest / 64);
   segment.open = true;
   segments_.insert(segment);
   open_.reset(new Appending{segment.id, Layout(roster.pool, segment), roster.epoch, std::move(disks),
-                            std::vector<std::uint64_t>(nodes), full_at,
+                            std::vector<std::uint64_t>(nodes), intended_segment_bytes(view, rooms),
                             std::max(rooms.back().room, 256 * kKiB), 0, segment.missed});
 }
 
@@ -154,6 +155,16 @@ void Writer::close_segment_locked() {
 void Writer::close_outdated_segment() {
   const std::lock_guard lock(mutex_);
   close_if_outdated(*disks_.view());
+}
+
+bool Writer::close_wasteful_segment() {
+  const std::lock_guard lock(mutex_);
+  if (!open_) return false;
+  const Segment segment = segments_.at(open_->id);
+  if (segment.untrimmed == 0 || segment.staged != 0 || (segment.stripes != 0 && segment.waste() < kMiB))
+    return false;
+  close_segment_locked();
+  return true;
 }
 
 void Writer::close_if_outdated(const disk::View& view) {

@@ -47,6 +47,12 @@ struct Staged {
 };
 using StagedPtr = std::shared_ptr<Staged>;
 
+// The size that a segment's files are meant to reach lies between these, unless the disks are small.
+inline constexpr std::uint64_t kLeastSegmentBytes = 8 * kMiB;
+inline constexpr std::uint64_t kMostSegmentBytes = 256 * kMiB;
+// The size at which a new segment's files are full, on the disks of `rooms`, which has the roomiest first.
+std::uint64_t intended_segment_bytes(const disk::View& view, std::span<const DiskRoom> rooms);
+
 class Writer {
  public:
   Writer(disk::DiskSet& disks, SegmentTable& segments, Ledger& ledger, Counters& counters)
@@ -59,6 +65,9 @@ class Writer {
   void close_segment();
   // The same, if the disks or the code have changed since the segment was opened.
   void close_outdated_segment();
+  // The same, if it holds garbage that is worth freeing, since only a closed segment can be trimmed. False if
+  // it stays open.
+  bool close_wasteful_segment();
 
   // Either the bytes, or else the placement, of a stripe that is not yet committed.
   std::optional<std::pair<Buffer, Placement>> find(StripeId id) const;

@@ -4,31 +4,6 @@
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
-namespace {
-
-constexpr std::size_t kMostSmallSegments = 32;
-
-// Those worth rewriting, the largest share of waste first.
-std::vector<store::Segment> wasteful_segments(Machinery& pool, bool tight) {
-  const auto waste = [](const store::Segment& segment) {
-    return minus_or_zero(segment.footprint, segment.stored);
-  };
-  std::vector<store::Segment> found;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    // Until it is trimmed, its footprint says nothing of what punching cannot free.
-    if (!segment.settled() || segment.stripes == 0 || segment.untrimmed != 0) return;
-    // Even the lower limits are above the padding of a fresh segment.
-    const std::uint64_t least =
-        std::max(segment.footprint / (tight ? 32 : 6), (tight ? 2 : 16) * kPageBytes * segment.disks.size());
-    if (waste(segment) > least) found.push_back(segment);
-  });
-  std::ranges::sort(found, std::greater<>(), [&](const store::Segment& segment) {
-    return static_cast<double>(waste(segment)) / static_cast<double>(segment.footprint);
-  });
-  return found;
-}
-
-}  // namespace
 
 bool is_tight(Machinery& pool) { return pool.store.ledger().free() < pool.store.ledger().used() / 8; }
 
@@ -65,22 +40,10 @@ bool shrink_catalog(Machinery& pool) {
 
 bool compact_step(Machinery& pool) {
   if (!has_all_nodes(pool)) return false;
-  for (const store::Segment& segment : wasteful_segments(pool, is_tight(pool))) {
-    if (pool.jobs.given_up_on(segment.id)) continue;
-    rewrite(pool, segment);
-    return true;
-  }
-  std::vector<store::Segment> small;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    if (!segment.settled() || segment.stripes == 0 || pool.jobs.given_up_on(segment.id)) return;
-    if (segment.shard_bytes() < 256 * kKiB && small.size() < 8 * kMostSmallSegments) small.push_back(segment);
-  });
-  // On a full pool the new segments would be small too.
-  if (small.size() <= kMostSmallSegments || pool.store.ledger().free() < 16 * kMiB) return false;
-  for (const store::Segment& segment : small) {
-    if (move_stripes(pool, segment, pool.jobs.pace()) == 0) pool.jobs.give_up_on(segment.id, {});
-  }
-  pool.tree.commit();
+  const auto work = pool.store.index().next(is_tight(pool) ? store::SegmentList::wasteful_if_tight
+                                                           : store::SegmentList::wasteful);
+  if (!work) return false;
+  rewrite(pool, work->segment);
   return true;
 }
 
@@ -100,8 +63,15 @@ void squeeze(Machinery& pool, const std::function<bool()>& enough) {
   }
   if (shrink_catalog(pool) && enough()) return;
   if (!has_all_nodes(pool)) return;
-  for (const store::Segment& segment : wasteful_segments(pool, true)) {
-    move_stripes(pool, segment, {});
+  // Leaving out what this writes is what makes it end.
+  const store::SegmentId newest = pool.store.segments().last_id();
+  for (std::optional<store::Ranking::Entry> last;;) {
+    const auto next = pool.store.index().entries(store::SegmentList::wasteful_if_tight, 1, last);
+    if (next.empty()) return;
+    last = next.front();
+    const auto segment = pool.store.segments().find(last->id);
+    if (!segment || segment->id > newest) continue;
+    move_stripes(pool, *segment, {});
     if (enough()) return;
   }
 }

@@ -5,8 +5,8 @@
 #include "fs/tree/file_edit.hpp"
 #include "fs/tree/removal.hpp"
 #include "fs/upkeep/compaction.hpp"
-#include "fs/upkeep/idle_pause.hpp"
 #include "fs/upkeep/machinery.hpp"
+#include "fs/upkeep/merge.hpp"
 #include "fs/upkeep/rebuild.hpp"
 #include "fs/upkeep/rewrite.hpp"
 #include "fs/upkeep/scrub.hpp"
@@ -45,18 +45,15 @@ bool heal_catalog(Machinery& pool) {
 // In the order in which they run.
 std::string unfinished_job(Machinery& pool) {
   const auto view = pool.disks->view();
-  bool repair = std::ranges::any_of(view->seats, &disk::Seat::stale);
-  bool restripe = false;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    repair = repair || repairable_nodes(segment, *view) != 0;
-    restripe = restripe || segment.code != view->roster.code;
-  });
+  store::SegmentIndex& index = pool.store.index();
+  const bool repair =
+      std::ranges::any_of(view->seats, &disk::Seat::stale) || !index.empty(store::SegmentList::to_repair);
   // On a pool that cannot be written, its state says that a repair is due.
   if (repair && !pool.options.read_only) return "repair";
   for (const disk::Member& member : view->roster.members) {
     if (member.leaving) return member.successor != disk::DiskNumber{} ? "repair" : "remove";
   }
-  if (restripe) return "restripe";
+  if (!index.empty(store::SegmentList::to_restripe)) return "restripe";
   const JobRecord record = pool.jobs.record();
   if (record.balancing) return "balance";
   return record.scrubbing ? "scrub" : "";
@@ -93,6 +90,7 @@ Jobs::Jobs(Machinery& pool)
             {reclaim_more, true},
             {fold, false},
             {compact_step, false},
+            {merge_step, false},
             {tidy_catalog, false}} {
   if (const auto record = pool.catalog.get(catalog::key(catalog::Table::jobs)))
     record_ = decode_jobs(*record);
@@ -121,12 +119,12 @@ bool Jobs::reclaim(Machinery& pool) {
   // Deletions come in bursts, and a segment is best trimmed once for all of them.
   if (!quiet_since(pool, pool.jobs.reclaimed_, 1s)) return false;
   if (!pool.jobs.to_reclaim_.empty()) return reclaim_more(pool);
-  bool wasteful = false;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    wasteful = wasteful || (segment.open && segment.untrimmed != 0 && segment.staged == 0 &&
-                            (segment.stripes == 0 || segment.footprint >= segment.stored + kMiB));
-  });
-  if (wasteful) pool.store.writer().close_segment();
+  // Each such closing leaves a small segment to be merged, so a pool that is being written gets few.
+  if ((quiet_since(pool, pool.jobs.closed_early_, 5s) ||
+       quiet_since(pool, pool.tree.parts().last_changed, 1s)) &&
+      pool.store.writer().close_wasteful_segment()) {
+    pool.jobs.closed_early_ = Clock::now();
+  }
   pool.jobs.to_reclaim_ = pool.store.reclaimable();
   return reclaim_more(pool);
 }
@@ -189,7 +187,7 @@ bool Jobs::step() {
   lock.unlock();
   if (const auto view = pool_.disks->view(); view != seen_.first.lock() || requests != seen_.second) {
     seen_ = {view, requests};
-    given_up_.clear();
+    pool_.store.index().take_all_back();
     balanced_.clear();
     for (Job& job : jobs_) job.failed_until = {};
     set_error({});
@@ -210,10 +208,9 @@ bool Jobs::step() {
 
 void Jobs::run() {
   while (rest({})) {
-    const IdlePause pause(250ms);
     if (step()) continue;
     std::unique_lock lock(mutex_);
-    wake_.wait_for(lock, pause.length(), [&] { return stopping_ || requests_ != seen_.second; });
+    wake_.wait_for(lock, 250ms, [&] { return stopping_ || requests_ != seen_.second; });
   }
 }
 
@@ -264,7 +261,7 @@ void Jobs::announce(const std::string& job, std::uint64_t remaining) {
 }
 
 void Jobs::give_up_on(store::SegmentId segment, const std::string& why) {
-  given_up_.insert(segment);
+  pool_.store.index().set_aside(segment);
   set_error(why);
 }
 

@@ -47,7 +47,6 @@ class Jobs {
   const catalog::Pace& pace() const { return pace_; }
   // Leaves a segment alone until a user asks again or the disks change.
   void give_up_on(store::SegmentId segment, const std::string& why);
-  bool given_up_on(store::SegmentId segment) const { return given_up_.contains(segment); }
   // The disks that balancing has taken each segment off. Forgotten at the same times.
   std::set<std::pair<store::SegmentId, disk::DiskNumber>>& balanced() { return balanced_; }
 
@@ -70,13 +69,13 @@ class Jobs {
   const catalog::Pace pace_;
   std::vector<Job> jobs_;
   std::atomic<bool> sweep_due_{true};
-  std::set<store::SegmentId> given_up_;
   std::set<std::pair<store::SegmentId, disk::DiskNumber>> balanced_;
   // The disks and the requests, as of the last step.
   std::pair<std::weak_ptr<const disk::View>, std::uint64_t> seen_;
   bool counting_ = false;  // This step has announced itself.
   disk::Clock::time_point working_since_;
   disk::Clock::time_point reclaimed_;
+  disk::Clock::time_point closed_early_;
   std::deque<store::SegmentId> to_reclaim_;
   disk::Clock::time_point fold_began_;
   disk::Clock::time_point folded_;  // When the last whole pass of folding began.

@@ -6,50 +6,65 @@ namespace sxrfs::upkeep {
 namespace {
 
 constexpr std::size_t kMostListed = 10000;
-
-// Missed nodes count while a repair may yet find out how much they have.
-std::set<store::SegmentId> out_of_reach(store::Store& store) {
-  const auto view = store.disks().view();
-  const bool repairs = store.read_only_reason().empty();
-  std::set<store::SegmentId> segments;
-  store.segments().for_each([&](const store::Segment& segment) {
-    const store::NodeSet nodes =
-        store::reach_of(segment, *view).readable & (repairs ? segment.all_nodes() : ~segment.missed);
-    if (segment.stripes != 0 && std::popcount(nodes) < segment.code.k) segments.insert(segment.id);
-  });
-  return segments;
-}
+constexpr std::size_t kMostSigns = 64;
 
 }  // namespace
 
+bool Losses::Signs::within(const Signs& other) const {
+  return stripes.size() < kMostSigns && segments.size() < kMostSigns &&
+         std::ranges::includes(other.stripes, stripes) && std::ranges::includes(other.segments, segments);
+}
+
+Losses::Signs Losses::look_for_signs(store::SegmentList unreadable) {
+  Signs signs;
+  parts_.catalog.scan(catalog::key(catalog::Table::damaged), [&](std::string_view key, std::string_view) {
+    signs.stripes.push_back(catalog::key_number<store::StripeId>(key, 0));
+    return signs.stripes.size() < kMostSigns;
+  });
+  for (const auto& entry : parts_.store.index().entries(unreadable, kMostSigns))
+    signs.segments.push_back(entry.id);
+  std::ranges::sort(signs.segments);
+  return signs;
+}
+
+Losses::List Losses::search(store::SegmentList unreadable, const Signs& signs) {
+  std::set<store::SegmentId> segments;
+  for (const auto& entry : parts_.store.index().entries(unreadable, SIZE_MAX)) segments.insert(entry.id);
+  const auto is_lost = [&](store::StripeId id) {
+    if (!signs.stripes.empty() && parts_.catalog.get(catalog::key(catalog::Table::damaged, id))) return true;
+    const auto placement = segments.empty() ? std::nullopt : store::committed_placement(parts_.catalog, id);
+    return placement && segments.contains(placement->segment);
+  };
+  List found{tree::find_lost(parts_, is_lost, kMostListed + 1)};
+  found.truncated = found.ranges.size() > kMostListed;
+  if (found.truncated) found.ranges.pop_back();
+  return found;
+}
+
 Losses::List Losses::list(bool exact) {
-  using catalog::Table;
-  const auto segments = out_of_reach(parts_.store);
+  // Missed nodes count while a repair may yet find out how much they have.
+  const auto unreadable = parts_.store.read_only_reason().empty() ? store::SegmentList::unreadable
+                                                                  : store::SegmentList::unreadable_unrepaired;
+  Signs signs;
   List found;
   bool searched = false;
   const auto started = disk::Clock::now();
   try {
-    bool recorded = false;
-    parts_.catalog.scan(catalog::key(Table::damaged),
-                        [&](std::string_view, std::string_view) { return !(recorded = true); });
+    signs = look_for_signs(unreadable);
     {
       const std::lock_guard lock(mutex_);
-      if (!recorded && segments.empty()) {
+      if (signs.stripes.empty() && signs.segments.empty()) {
         last_.reset();
         return {};
       }
-      if (last_ && (searching_ || started < fresh_until_)) return *last_;
-      if (searching_ || !exact) return {{}, true};
+      // That nothing was lost says nothing about stripes that have failed since.
+      const bool holds = last_ && (last_->any() || signs.within(last_signs_));
+      if (!exact) return {{}, !holds || last_->any()};
+      if (holds && (searching_ || started < fresh_until_)) return *last_;
+      if (searching_) return {{}, true};
       searching_ = searched = true;
     }
-    const auto is_lost = [&](store::StripeId id) {
-      if (recorded && parts_.catalog.get(catalog::key(Table::damaged, id))) return true;
-      const auto placement = segments.empty() ? std::nullopt : store::committed_placement(parts_.catalog, id);
-      return placement && segments.contains(placement->segment);
-    };
-    found.ranges = tree::find_lost(parts_, is_lost, kMostListed + 1);
-    found.truncated = found.ranges.size() > kMostListed;
-    if (found.truncated) found.ranges.pop_back();
+    found = search(unreadable, signs);
   } catch (const Error&) {
     // The catalog itself cannot be read, so nobody can say what is lost.
     found.truncated = true;
@@ -59,6 +74,7 @@ Losses::List Losses::list(bool exact) {
   searching_ = searching_ && !searched;
   fresh_until_ = took > std::chrono::milliseconds(500) ? started + 10 * took : started;
   last_ = found;
+  last_signs_ = std::move(signs);
   return found;
 }
 

@@ -17,14 +17,25 @@ class Losses {
     bool any() const { return truncated || !ranges.empty(); }
   };
   // Quick when nothing is lost. Otherwise it reads much of the catalog, so on a large pool a recent answer
-  // may be given again. With `exact` false, or during another caller's search, it only says that there is
-  // damage.
+  // may be given again. With `exact` false, or during another caller's search, it only says whether
+  // there is damage: it assumes so, unless the last search found that no file needs the stripes in question.
   List list(bool exact);
 
  private:
+  // The stripes and segments that cannot be read: all of them, unless there are many.
+  struct Signs {
+    std::vector<store::StripeId> stripes;
+    std::vector<store::SegmentId> segments;
+
+    bool within(const Signs& other) const;
+  };
+  Signs look_for_signs(store::SegmentList unreadable);
+  List search(store::SegmentList unreadable, const Signs& signs);
+
   tree::Parts& parts_;
-  std::mutex mutex_;
+  std::mutex mutex_;  // Guards the rest.
   std::optional<List> last_;
+  Signs last_signs_;  // What the last search went by.
   bool searching_ = false;
   disk::Clock::time_point fresh_until_;
 };

@@ -2,7 +2,6 @@
 
 #include "fs/disk/log.hpp"
 #include "fs/upkeep/compaction.hpp"
-#include "fs/upkeep/idle_pause.hpp"
 
 namespace sxrfs::upkeep {
 
@@ -31,12 +30,7 @@ Machinery::Machinery(const config::Config& config, Options how, std::unique_ptr<
 
 void Machinery::start_threads() {
   threads_.emplace_back([this] {
-    constexpr std::chrono::milliseconds kTick(500);
-    for (std::chrono::nanoseconds wait = kTick; jobs.rest(wait);) {
-      const IdlePause pause(kTick);
-      watch.tick();
-      wait = pause.length();
-    }
+    while (jobs.rest(std::chrono::milliseconds(500))) watch.tick();
   });
   if (options.read_only) return;
   threads_.emplace_back([this] { jobs.run(); });

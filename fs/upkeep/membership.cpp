@@ -262,8 +262,7 @@ void remove_disk(Machinery& pool, const std::string& old_disk) {
                     old.path(), left, codec::to_string(code), code.n));
   }
   settle_space(pool);
-  std::uint64_t stored = 0;
-  pool.store.segments().for_each([&](const store::Segment& segment) { stored += segment.footprint; });
+  const std::uint64_t stored = pool.store.segments().footprint();
   if (!would_fit(pool, stored, code.n, old.member.number)) {
     throw Error(Fault::refused,
                 fmt::format("the other disks have too little space to hold the pool's data without {}. "

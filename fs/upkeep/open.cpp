@@ -130,8 +130,7 @@ bool start_writing(Machinery& pool, bool code_is_old) {
 void require_enough_disks(Machinery& pool) {
   const auto view = pool.disks->view();
   int needed = view->roster.code.k;
-  pool.store.segments().for_each(
-      [&](const store::Segment& segment) { needed = std::min(needed, segment.code.k); });
+  for (const store::CodeUse& use : pool.store.segments().codes()) needed = std::min(needed, use.code.k);
   const auto here = std::ranges::count_if(view->seats, &disk::Seat::readable);
   if (here >= needed) return;
   std::string missing;

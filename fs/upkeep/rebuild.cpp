@@ -1,5 +1,6 @@
 #include "fs/upkeep/rebuild.hpp"
 
+#include "fs/store/segment_needs.hpp"
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
@@ -7,25 +8,8 @@ namespace {
 
 using disk::DiskNumber;
 using store::has_node;
-using store::node_bit;
 using store::NodeSet;
 using store::Segment;
-
-// The disk that is to have what `number` has: itself, or the last of those that replace it.
-const disk::Seat* heir_of(DiskNumber number, const disk::View& view) {
-  const disk::Seat* seat = view.find(number);
-  while (seat != nullptr && seat->member.successor != DiskNumber{}) seat = view.find(seat->member.successor);
-  return seat;
-}
-
-NodeSet nodes_to_drain(const Segment& segment, const disk::View& view) {
-  NodeSet nodes = 0;
-  for (int node = 0; node < segment.code.n; ++node) {
-    const disk::Seat* heir = heir_of(segment.disk(node), view);
-    if (heir == nullptr || heir->member.leaving) nodes |= node_bit(node);
-  }
-  return nodes;
-}
 
 bool takes_part(const Segment& segment, const store::Targets& targets, DiskNumber disk) {
   return std::ranges::count(segment.disks, disk) != 0 ||
@@ -50,21 +34,11 @@ bool can_take(Machinery& pool, const disk::Seat& seat, const Segment& segment, i
 }
 
 // The segment with the least redundancy among those with nodes to work on.
-std::optional<Segment> most_urgent(Machinery& pool, const char* job,
-                                   NodeSet (*due)(const Segment&, const disk::View&)) {
-  const auto view = pool.disks->view();
-  std::optional<Segment> best;
-  int least = 0;
-  std::uint64_t remaining = 0;
-  pool.store.segments().for_each([&](const Segment& segment) {
-    const NodeSet nodes = due(segment, *view);
-    if (nodes == 0 || pool.jobs.given_up_on(segment.id)) return;
-    remaining += segment.shard_bytes() * static_cast<std::uint64_t>(std::popcount(nodes));
-    const int spare = std::popcount(store::reach_of(segment, *view).trusted) - segment.code.k;
-    if (!best || spare < least) std::tie(best, least) = std::pair(segment, spare);
-  });
-  if (best) pool.jobs.announce(job, remaining);
-  return best;
+std::optional<Segment> most_urgent(Machinery& pool, const char* job, store::SegmentList list) {
+  auto work = pool.store.index().next(list);
+  if (!work) return std::nullopt;
+  pool.jobs.announce(job, work->remaining);
+  return std::move(work->segment);
 }
 
 void mend_and_count(Machinery& pool, const Segment& segment, const store::Targets& targets, bool is_repair) {
@@ -87,42 +61,20 @@ void mend_and_count(Machinery& pool, const Segment& segment, const store::Target
   });
 }
 
-// The largest shard whose move leaves a smaller gap between the two disks, in either direction.
+// A large shard whose move leaves a smaller gap between the two disks, in either direction.
 std::optional<Segment> shard_to_move(Machinery& pool, const store::DiskRoom& from,
                                      const store::DiskRoom& to) {
   const std::uint64_t gap =
       from.device == to.device ? minus_or_zero(from.stored, to.stored) : minus_or_zero(to.room, from.room);
-  const auto view = pool.disks->view();
-  std::optional<Segment> best;
-  pool.store.segments().for_each([&](const Segment& segment) {
-    const std::uint64_t size = segment.footprint / segment.disks.size();
-    if (segment.stripes == 0 || !segment.settled() || pool.jobs.given_up_on(segment.id) ||
-        3 * size > 2 * gap || size > to.room || (best && best->footprint / best->disks.size() >= size))
-      return;
-    // Its size is only the average of its nodes', so a move may overshoot and must not be undone.
-    if (pool.jobs.balanced().contains({segment.id, to.number})) return;
-    if (takes_part(segment, {}, from.number) && !takes_part(segment, {}, to.number) &&
-        store::reach_of(segment, *view).trusted == segment.all_nodes()) {
-      best = segment;
-    }
-  });
+  // Its size is only the average of its nodes', so a move may overshoot and must not be undone.
+  const auto allowed = [&](store::SegmentId id) { return !pool.jobs.balanced().contains({id, to.number}); };
+  auto best =
+      pool.store.index().shard_to_move(from.number, to.number, std::min(2 * gap / 3, to.room), allowed);
   if (best) pool.jobs.announce("balance", gap);
   return best;
 }
 
 }  // namespace
-
-NodeSet repairable_nodes(const Segment& segment, const disk::View& view) {
-  NodeSet nodes = 0;
-  for (int node = 0; node < segment.code.n; ++node) {
-    const disk::Seat* heir = heir_of(segment.disk(node), view);
-    if (heir == nullptr || !heir->online()) continue;
-    const bool replaced = heir->member.number != segment.disk(node);
-    if (replaced ? !heir->member.leaving : has_node(segment.missed | segment.suspect, node))
-      nodes |= node_bit(node);
-  }
-  return nodes;
-}
 
 Attempt try_to_mend(Machinery& pool, const Segment& segment, const store::Targets& targets) {
   Attempt attempt;
@@ -144,7 +96,7 @@ bool settle(Machinery& pool, const Segment& segment) {
 }
 
 bool repair_step(Machinery& pool) {
-  const auto segment = most_urgent(pool, "repair", repairable_nodes);
+  const auto segment = most_urgent(pool, "repair", store::SegmentList::to_repair);
   if (!segment) {
     if (!pool.jobs.record().repairing) return false;
     pool.jobs.change_record([](JobRecord& record) { record.repairing = false; });
@@ -153,11 +105,11 @@ bool repair_step(Machinery& pool) {
   }
   if (!settle(pool, *segment)) return true;
   const auto view = pool.disks->view();
-  const NodeSet nodes = repairable_nodes(*segment, *view);
+  const NodeSet nodes = store::repairable_nodes(*segment, *view);
   store::Targets targets;
   for (int node = 0; node < segment->code.n; ++node) {
     if (!has_node(nodes, node)) continue;
-    const disk::Seat& heir = *heir_of(segment->disk(node), *view);
+    const disk::Seat& heir = *store::heir_of(segment->disk(node), *view);
     const bool in_place = heir.member.number == segment->disk(node);
     const bool only_bad = in_place && !has_node(segment->missed, node);
     if (only_bad || (can_take(pool, heir, *segment, node) &&
@@ -176,11 +128,11 @@ bool repair_step(Machinery& pool) {
 }
 
 bool drain_step(Machinery& pool) {
-  const auto segment = most_urgent(pool, "remove", nodes_to_drain);
+  const auto segment = most_urgent(pool, "remove", store::SegmentList::to_drain);
   if (!segment) return false;
   if (!settle(pool, *segment)) return true;
   const auto view = pool.disks->view();
-  const NodeSet nodes = nodes_to_drain(*segment, *view);
+  const NodeSet nodes = store::nodes_to_drain(*segment, *view);
   store::Targets targets;
   for (int node = 0; node < segment->code.n; ++node) {
     if (!has_node(nodes, node)) continue;

@@ -6,9 +6,6 @@
 
 namespace sxrfs::upkeep {
 
-// The nodes that a repair could make whole now, or move to the disk that replaces theirs.
-store::NodeSet repairable_nodes(const store::Segment& segment, const disk::View& view);
-
 bool repair_step(Machinery& pool);
 // Empties the disks that are being removed.
 bool drain_step(Machinery& pool);

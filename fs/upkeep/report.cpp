@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "fs/upkeep/paths.hpp"
-#include "fs/upkeep/rebuild.hpp"
 
 namespace sxrfs::upkeep {
 namespace {
@@ -19,20 +18,20 @@ struct Redundancy {
 Redundancy assess(Machinery& pool, const disk::View& view) {
   const codec::Params code = view.roster.code;
   Redundancy found{std::min(code.n, static_cast<int>(view.online_disks().size())) - code.k};
+  store::SegmentIndex& index = pool.store.index();
+  for (const store::Ranking::Entry& weakest : index.entries(store::SegmentList::weakened, 1))
+    found.tolerates = std::min(found.tolerates, static_cast<int>(weakest.rank));
+  found.whole = index.empty(store::SegmentList::incomplete);
+  found.repairable = !index.empty(store::SegmentList::repairable);
+  found.behind = index.disks_behind();
   found.codes.push_back({code});
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    if (segment.stripes == 0 && segment.staged == 0) return;
-    const store::NodeSet trusted = store::reach_of(segment, view).trusted;
-    found.tolerates = std::min(found.tolerates, std::popcount(trusted) - segment.code.k);
-    found.whole = found.whole && (trusted & store::online_nodes(segment, view)) == segment.all_nodes();
-    found.repairable = found.repairable || repairable_nodes(segment, view) != 0;
-    for (int node = 0; node < segment.code.n; ++node) {
-      if (store::has_node(segment.missed, node)) found.behind.insert(segment.disk(node));
+  for (const store::CodeUse& use : pool.store.segments().codes()) {
+    if (use.code == code) {
+      found.codes.front().bytes = use.bytes;
+    } else if (use.with_data != 0) {
+      found.codes.push_back({use.code, use.bytes});
     }
-    auto share = std::ranges::find(found.codes, segment.code, &CodeShare::code);
-    if (share == found.codes.end()) share = found.codes.insert(share, {segment.code});
-    share->bytes += segment.bytes;
-  });
+  }
   for (const disk::Member& member : view.roster.members) {
     if (member.successor != disk::DiskNumber{}) found.behind.insert(member.successor);
   }

@@ -75,17 +75,10 @@ void rewrite(Machinery& pool, const store::Segment& segment) {
 }
 
 bool restripe_step(Machinery& pool) {
-  const codec::Params code = pool.disks->view()->roster.code;
-  std::optional<store::Segment> next;
-  std::uint64_t remaining = 0;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    if (segment.code == code || pool.jobs.given_up_on(segment.id)) return;
-    remaining += segment.bytes;
-    if (!next) next = segment;
-  });
-  if (!next) return false;
-  pool.jobs.announce("restripe", remaining);
-  if (settle(pool, *next)) rewrite(pool, *next);
+  const auto work = pool.store.index().next(store::SegmentList::to_restripe);
+  if (!work) return false;
+  pool.jobs.announce("restripe", work->remaining);
+  if (settle(pool, work->segment)) rewrite(pool, work->segment);
   return true;
 }
 

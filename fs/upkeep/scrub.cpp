@@ -13,8 +13,7 @@ std::string finding(const Error& error) {
 void scrub_labels_and_catalog(Machinery& pool) {
   pool.store.writer().close_segment();
   pool.tree.commit();
-  store::SegmentId last{};
-  pool.store.segments().for_each([&](const store::Segment& segment) { last = segment.id; });
+  const store::SegmentId last = pool.store.segments().last_id();
 
   auto healed = static_cast<std::uint64_t>(pool.disks->heal_labels());
   catalog::Mirror& mirror = pool.catalog.mirror();
@@ -90,19 +89,16 @@ void start_scrub(Machinery& pool, bool check_catalog) {
 bool scrub_step(Machinery& pool) {
   const JobRecord record = pool.jobs.record();
   if (!record.scrubbing) return false;
-  const bool starting = record.scrub_next == store::SegmentId{};
-  std::optional<store::Segment> next;
-  std::uint64_t remaining =
-      starting ? pool.catalog.mirror().stored_bytes() * pool.disks->view()->online_disks().size() : 0;
-  pool.store.segments().for_each([&](const store::Segment& segment) {
-    if (!starting && (segment.id < record.scrub_next || segment.id > record.scrub_last)) return;
-    remaining += segment.stored;
-    if (!next && segment.stripes != 0) next = segment;
-  });
-  pool.jobs.announce("scrub", remaining);
-  if (starting) {
+  if (record.scrub_next == store::SegmentId{}) {
+    const std::uint64_t catalog =
+        pool.catalog.mirror().stored_bytes() * pool.disks->view()->online_disks().size();
+    pool.jobs.announce("scrub", catalog + pool.store.segments().stored());
     scrub_labels_and_catalog(pool);
-  } else if (!next) {
+    return true;
+  }
+  const auto [next, remaining] = pool.store.segments().range(record.scrub_next, record.scrub_last);
+  pool.jobs.announce("scrub", remaining);
+  if (!next) {
     finish_scrub(pool, record.checking);
   } else if (settle(pool, *next)) {
     scrub_segment(pool, *next);

@@ -62,11 +62,7 @@ bool retire_drained_disks(Machinery& pool) {
     const DiskNumber number = seat.member.number;
     // After this, no new segment can have been planned from an older view.
     pool.store.writer().close_outdated_segment();
-    bool in_use = false;
-    pool.store.segments().for_each([&](const store::Segment& segment) {
-      in_use = in_use || std::ranges::count(segment.disks, number) != 0;
-    });
-    if (in_use) continue;
+    if (pool.store.segments().any_on(number)) continue;
 
     pool.store.commit();
     pool.reload_config();
