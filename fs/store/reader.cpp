@@ -71,7 +71,9 @@ void Reader::read(StripeId id, std::uint64_t offset, MutableBytes out) {
     ahead_.erase(id);
     // The stripe may have moved since, so this proves nothing against a disk.
     if (!decoded) return read(id, offset, out);
-  } else if (!recover(stripe, target)) {
+  } else if (recover(stripe, target)) {
+    note_readable(id);
+  } else {
     if (!read_plain(stripe, offset, out, true)) throw_unreadable(stripe);
     return;
   }
@@ -81,6 +83,16 @@ void Reader::read(StripeId id, std::uint64_t offset, MutableBytes out) {
   const bool keep = ahead || cached;
   decoded_.insert(id, keep ? kept : Buffer(), kept.size());
   copy_range(kept.bytes(), offset, out);
+}
+
+// No repair runs in a read-only mount, so it takes back its own notes of damage. They were never committed.
+void Reader::note_readable(StripeId id) {
+  if (catalog_.writing()) return;
+  std::string name = catalog::key(catalog::Table::damaged, id);
+  if (const auto note = catalog_.overlay().find(name); !note || !note->value) return;
+  catalog::Batch retraction;
+  retraction.erase(std::move(name));
+  catalog_.overlay().apply(std::move(retraction));
 }
 
 void Reader::throw_unreadable(const Resident& stripe) {

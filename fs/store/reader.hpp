@@ -38,6 +38,7 @@ class Reader {
   std::optional<std::uint64_t> recover(const Resident& stripe, MutableBytes out, const disk::View& view);
   bool decode_ahead(const Ahead& ahead, MutableBytes out);
   bool read_plain(const Resident& stripe, std::uint64_t offset, MutableBytes out, bool any_node);
+  void note_readable(StripeId id);
   [[noreturn]] void throw_unreadable(const Resident& stripe);
 
   disk::DiskSet& disks_;
