@@ -43,7 +43,9 @@ std::unique_lock<std::mutex> SegmentIndex::refresh() {
       }
     } else {
       sorted_ = {};
-      table_.for_each([&](const Segment& segment) { add(segment, *view); });
+      // One at a time, since every read needs the table too. The next call sees what changes meanwhile.
+      for (auto segment = table_.after({}); segment; segment = table_.after(segment->id))
+        add(*segment, *view);
     }
     if (now == conditions_of(*view)) conditions_ = std::move(now);
   } while (!conditions_);

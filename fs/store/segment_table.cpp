@@ -75,6 +75,14 @@ Segment SegmentTable::at(SegmentId id) const {
   return std::move(*segment);
 }
 
+std::optional<Segment> SegmentTable::after(SegmentId id) const {
+  const std::lock_guard lock(mutex_);
+  ++visits_;
+  const auto found = segments_.upper_bound(id);
+  if (found == segments_.end()) return std::nullopt;
+  return found->second;
+}
+
 void SegmentTable::for_each(const std::function<void(const Segment&)>& visit) const {
   const std::lock_guard lock(mutex_);
   visits_ += segments_.size();

@@ -32,6 +32,8 @@ class SegmentTable {
   std::optional<Segment> find(SegmentId id) const;
   // Throws Fault::io if there is none.
   Segment at(SegmentId id) const;
+  // The one with the next higher id.
+  std::optional<Segment> after(SegmentId id) const;
   // In order of id. `visit` must not call back. Not for work that repeats: that asks the SegmentIndex.
   void for_each(const std::function<void(const Segment&)>& visit) const;
   // The committed stripes of a segment, in the order in which they lie.
