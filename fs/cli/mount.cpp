@@ -12,7 +12,6 @@
 #include "fs/cli/mount_table.hpp"
 #include "fs/cli/paths.hpp"
 #include "fs/cli/reach.hpp"
-#include "fs/control/process.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
@@ -58,28 +57,31 @@ void warn_of_state(const control::Report& report) {
   log_warning(fmt::format("the pool is {}. {}", control::describe_state(status), control::next_step(report)));
 }
 
-// The kernel may hold written pages of files that are still open. Another process asks for them, because a
-// daemon that was killed while it waited for its own mount could never end.
-void collect_dirty_pages(const std::string& mount_point) {
-  const std::string failure = control::run({.arguments = {"sync", "--file-system", mount_point}});
-  if (!failure.empty()) log_warning(fmt::format("`sync` on {} {}", mount_point, failure));
-}
-
-void serve_until_unmounted(OpenPool& open, const fuse::MountOptions& options, Daemon& daemon) {
+// Says what was lost, if anything was.
+std::string serve_until_unmounted(OpenPool& open, const fuse::MountOptions& options, Daemon& daemon) {
   fuse::Mount mount(open.pool().tree(), options);
   // The control socket asks `mount`, so it must fall silent first, however this function ends.
   const auto silence = [](OpenPool* pool) { pool->stop_serving(); };
   const std::unique_ptr<OpenPool, decltype(silence)> silencer(&open, silence);
   open.serve_mount(options.mount_point, [&mount] { return mount.connected(); });
 
-  const OnInterrupt on_interrupt([&] {
-    if (mount.connected()) collect_dirty_pages(options.mount_point);
-    mount.stop();
-  });
+  const OnInterrupt on_interrupt([&] { mount.stop(); });
   log_info(fmt::format("mounted {} on {}", options.source, options.mount_point));
   notify_systemd("READY=1");
   daemon.detach();
-  mount.serve();
+  return mount.serve();
+}
+
+// Saves all else, and tells a waiting `unmount` too.
+[[noreturn]] void close_after_loss(OpenPool& open, std::string loss) {
+  try {
+    open.pool().close();
+    loss += ". All else is durable";
+  } catch (const std::exception& error) {
+    loss = fmt::format("{}. Also, {}", error.what(), loss);
+  }
+  open.server().announce_close(control::Failure{.message = loss});
+  throw Error(Fault::io, loss);
 }
 
 }  // namespace
@@ -111,8 +113,9 @@ Exit run_mount(const Arguments& arguments) {
   warn_of_state({open.pool().status(false), config.path, options.mount_point});
   if (settings.pool.read_only) options.flags.emplace_back("ro");
 
-  serve_until_unmounted(open, options, daemon);
+  const std::string loss = serve_until_unmounted(open, options, daemon);
   notify_systemd("STOPPING=1");
+  if (!loss.empty()) close_after_loss(open, loss);
   open.close();
   log_info(fmt::format("unmounted {}, and all is durable", options.mount_point));
   return Exit::done;

@@ -20,7 +20,7 @@ struct KnownOption {
 };
 
 // Those with no group are meant for mount(8) or systemd, or describe what sxrfs does anyway.
-constexpr std::array<KnownOption, 33> kKnownOptions{{
+constexpr std::array<KnownOption, 34> kKnownOptions{{
     {"rw", "write"},
     {"ro", "write"},
     {"force", "force"},
@@ -37,6 +37,7 @@ constexpr std::array<KnownOption, 33> kKnownOptions{{
     {"noexec", "exec"},
     {"sync", "sync"},
     {"async", "sync"},
+    {"dirsync", "dirsync"},
     {"defaults", ""},
     {"auto", ""},
     {"noauto", ""},
@@ -112,7 +113,7 @@ MountSettings parse_mount_options(const std::vector<std::string>& lists, bool sl
     settings.pool.atime = tree::AtimePolicy::never;
     settings.fuse_flags.emplace_back("noatime");
   }
-  for (const char* group : {"access", "suid", "dev", "exec", "sync"}) {
+  for (const char* group : {"access", "suid", "dev", "exec", "sync", "dirsync"}) {
     if (!chosen[group].empty()) settings.fuse_flags.emplace_back(chosen[group]);
   }
   return settings;

@@ -11,11 +11,16 @@
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
+#include "fs/fuse/connection.hpp"
 
 namespace sxrfs::cli {
 namespace {
 
 constexpr std::chrono::seconds kDaemonPatience{10};
+
+unsigned minor_of(const std::string& device) {
+  return static_cast<unsigned>(std::stoul(device.substr(device.find(':') + 1)));
+}
 
 void detach_mount(const std::string& mount_point) {
   if (::umount2(mount_point.c_str(), UMOUNT_NOFOLLOW) == 0) return;
@@ -58,6 +63,8 @@ Exit run_unmount(const Arguments& arguments) {
   control::Call closing(address, {control::Command::await_close});
   const auto daemon = closing.reply(kDaemonPatience);
   const bool dead = !daemon && is_dead(*mount);
+  // Before Linux 6.16, unmounting discards the pages of a finished program that are still on their way.
+  if (!dead) fuse::await_idle_connection(minor_of(mount->device), kDaemonPatience);
   detach_mount(mount->mount_point);
 
   if (dead) {

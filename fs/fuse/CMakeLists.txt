@@ -1,5 +1,6 @@
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.14)
 
-add_library(sxrfs_fuse STATIC file_requests.cpp loop.cpp mapped_pages.cpp mount.cpp name_requests.cpp request.cpp)
+add_library(sxrfs_fuse STATIC
+  connection.cpp file_requests.cpp loop.cpp mapped_pages.cpp mount.cpp name_requests.cpp request.cpp)
 target_compile_definitions(sxrfs_fuse PRIVATE FUSE_USE_VERSION=312)
 target_link_libraries(sxrfs_fuse PUBLIC sxrfs_tree PRIVATE PkgConfig::FUSE)

@@ -20,9 +20,58 @@ std::uint64_t position(off_t offset) {
   return static_cast<std::uint64_t>(offset);
 }
 
-void reply_attributes(fuse_req_t request, const Tree& tree, const tree::Attributes& attributes) {
-  const struct stat info = to_stat(tree, attributes);
-  fuse_reply_attr(request, &info, kCacheSeconds);
+constexpr off_t kNoPages = -1;
+
+// `handle` changes the attributes, and perhaps the bytes from `offset` on. It replies as its last act, or
+// throws. The kernel takes a change that fails for undone, so it must forget what the change may have
+// touched.
+template <class Handler>
+void change_file(fuse_req_t request, fuse_ino_t inode, off_t offset, const Handler& handle) {
+  MappedPages& mapped = context_of(request).mapped;
+  answer(request, [&](Tree& tree) {
+    tree.require_writable();
+    try {
+      handle(tree);
+    } catch (const std::exception& error) {
+      // In this order, since the kernel writes no page back during a truncation.
+      reply_failure(request, error);
+      mapped.invalidate(inode, offset);
+    }
+  });
+}
+
+// The kernel itself asks for an fsync only after a write.
+void commit_if_sync(fuse_req_t request, const fuse_file_info* opened = nullptr) {
+  Context& context = context_of(request);
+  if (context.sync_files || (opened != nullptr && (opened->fh & kSyncHandle) != 0))
+    commit_change(context.tree);
+}
+
+// False if mapped writes from `offset` on may still be in the kernel.
+bool fetch_mapped(fuse_req_t request, fuse_ino_t inode, std::uint64_t offset) {
+  Context& context = context_of(request);
+  if (!context.mapped.mappable(inode)) return true;
+  try {
+    context.tree.require_writable();
+  } catch (const Error&) {
+    // They would be lost now, and may not be later.
+    return false;
+  }
+  return context.mapped.fetch(inode, static_cast<off_t>(offset));
+}
+
+void on_getattr(fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
+  answer(request, [&](Tree& tree) {
+    tree::Attributes attributes = tree.attributes(id_of(inode));
+    bool may_hide_data = false;
+    if (looks_like_a_hole(attributes)) {
+      may_hide_data = !fetch_mapped(request, inode, 0);
+      attributes = tree.attributes(id_of(inode));
+    }
+    struct stat info = to_stat(tree, attributes);
+    if (may_hide_data) info.st_blocks = std::max<blkcnt_t>(info.st_blocks, 1);
+    fuse_reply_attr(request, &info, attribute_seconds(attributes));
+  });
 }
 
 bool root_or_in_group(fuse_req_t request, gid_t group) {
@@ -33,9 +82,10 @@ bool root_or_in_group(fuse_req_t request, gid_t group) {
          std::ranges::count(groups, group) != 0;
 }
 
-void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields, fuse_file_info*) {
-  answer(request, [&](Tree& tree) {
-    const auto asks = [&](int field) { return (fields & field) != 0; };
+void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int fields,
+                fuse_file_info* opened) {
+  const auto asks = [&](int field) { return (fields & field) != 0; };
+  change_file(request, inode, asks(FUSE_SET_ATTR_SIZE) ? wanted->st_size : kNoPages, [&](Tree& tree) {
     const auto time = [&](int now, timespec given) {
       return asks(now) ? tree::Time::now()
                        : tree::Time{given.tv_sec, static_cast<std::uint32_t>(given.tv_nsec)};
@@ -48,7 +98,7 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
     if (asks(FUSE_SET_ATTR_ATIME)) change.atime = time(FUSE_SET_ATTR_ATIME_NOW, wanted->st_atim);
     if (asks(FUSE_SET_ATTR_MTIME)) change.mtime = time(FUSE_SET_ATTR_MTIME_NOW, wanted->st_mtim);
     // A mapped write that arrived later would undo this time. During a truncation the kernel sends none.
-    if (change.mtime && !change.size) context_of(request).mapped.fetch(context_of(request).session, inode, 0);
+    if (change.mtime && !change.size) fetch_mapped(request, inode, 0);
     // Before an outsider's change the kernel asks us to clear setgid only if the group may execute.
     const bool only_times =
         (change.atime || change.mtime) && !change.mode && !change.uid && !change.gid && !change.size;
@@ -62,8 +112,9 @@ void on_setattr(fuse_req_t request, fuse_ino_t inode, struct stat* wanted, int f
       }
     }
     const tree::Attributes changed = tree.change(id_of(inode), change);
-    commit_if_sync(request);
-    reply_attributes(request, tree, changed);
+    commit_if_sync(request, change.size ? opened : nullptr);
+    const struct stat info = to_stat(tree, changed);
+    fuse_reply_attr(request, &info, attribute_seconds(changed));
   });
 }
 
@@ -74,13 +125,21 @@ void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
     // Access times are ours to keep, so a read that would set one must not be served from the page cache.
     opened->keep_cache =
         access != O_WRONLY && (opened->flags & O_NOATIME) == 0 && tree.atime_due(id_of(inode)) ? 0 : 1;
-    MappedPages& mapped = context_of(request).mapped;
-    mapped.opened(inode, *opened);
-    if (fuse_reply_open(request, opened) != 0) mapped.released(inode, *opened);
+    Context& context = context_of(request);
+    open_handle(context, inode, *opened);
+    if (fuse_reply_open(request, opened) != 0) release_handle(context, inode, *opened);
   });
 }
 
+// As the kernel will answer in a moment, when the daemon has gone.
+bool refuse_if_sealed(fuse_req_t request, fuse_ino_t inode) {
+  if (!context_of(request).mapped.sealed(inode)) return false;
+  fuse_reply_err(request, ENOTCONN);
+  return true;
+}
+
 void on_read(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fuse_file_info* opened) {
+  if (refuse_if_sealed(request, inode)) return;
   answer(request, [&](Tree& tree) {
     const Buffer buffer(size);
     const bool quiet = (opened->flags & O_NOATIME) != 0;
@@ -90,38 +149,53 @@ void on_read(fuse_req_t request, fuse_ino_t inode, size_t size, off_t offset, fu
   });
 }
 
-void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
-              fuse_file_info* opened) {
+void write_mapped(fuse_req_t request, fuse_ino_t inode, std::string_view bytes, off_t offset) {
+  MappedPages& mapped = context_of(request).mapped;
   answer(request, [&](Tree& tree) {
     try {
-      tree.write(id_of(inode), position(offset), bytes_of({bytes, size}));
-    } catch (const Error& error) {
+      tree.write(id_of(inode), position(offset), bytes_of(bytes));
+    } catch (const std::exception& error) {
       // Its program hears of this only if it syncs.
-      if (opened->writepage != 0)
-        log_sparingly(fmt::format("a mapped write to inode {} is lost: {}", inode, error.what()));
+      log_sparingly(fmt::format("a mapped write to inode {} is lost: {}", inode, error.what()));
+      mapped.note_write(inode, /*stored=*/false);
       throw;
     }
+    mapped.note_write(inode, /*stored=*/true);
+    fuse_reply_write(request, bytes.size());
+  });
+}
+
+void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, size_t size, off_t offset,
+              fuse_file_info* opened) {
+  if (opened->writepage != 0) return write_mapped(request, inode, {bytes, size}, offset);
+  if (refuse_if_sealed(request, inode)) return;
+  answer(request, [&](Tree& tree) {
+    tree.write(id_of(inode), position(offset), bytes_of({bytes, size}));
+    // No fsync follows a direct write from io_submit or io_uring. These flags also show RWF_SYNC and -o sync.
+    if ((opened->flags & O_DIRECT) != 0 && (opened->flags & O_DSYNC) != 0) commit_change(tree);
     fuse_reply_write(request, size);
   });
 }
 
 void on_fallocate(fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
-                  fuse_file_info*) {
-  acknowledge(request, [&](Tree& tree) {
+                  fuse_file_info* opened) {
+  const int action = mode & ~FALLOC_FL_KEEP_SIZE;
+  change_file(request, inode, action == 0 ? kNoPages : offset, [&](Tree& tree) {
     auto how = tree::Allocation::reserve;
-    const int action = mode & ~FALLOC_FL_KEEP_SIZE;
     if (action == FALLOC_FL_PUNCH_HOLE || action == FALLOC_FL_ZERO_RANGE) {
       how = tree::Allocation::punch;
     } else if (action != 0) {
       throw Error(Fault::unsupported, "unsupported fallocate mode");
     }
     tree.allocate(id_of(inode), how, position(offset), position(length), action != mode);
+    commit_if_sync(request, opened);
+    fuse_reply_err(request, 0);
   });
 }
 
 void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_info*, fuse_ino_t to,
-             off_t to_offset, fuse_file_info*, size_t length, int) {
-  answer(request, [&](Tree& tree) {
+             off_t to_offset, fuse_file_info* opened, size_t length, int) {
+  change_file(request, to, to_offset, [&](Tree& tree) {
     // The reply has 32 bits for the count. A round limit keeps the next call on a block's edge.
     const std::uint64_t most =
         std::min<std::uint64_t>({length, 2 * kGiB - 4 * kMiB,
@@ -131,10 +205,12 @@ void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset, fuse_file_i
                                                            start + most < tree.attributes(id_of(to)).size);
     // Afterwards the kernel drops whole pages, with any mapped writes in them. If we decline, it copies by
     // itself.
-    if (shares_a_page && context_of(request).mapped.mappable(to))
-      throw Error(Fault::unsupported, "the copy would share a page with a mapping");
+    if (shares_a_page && context_of(request).mapped.mappable(to)) {
+      fuse_reply_err(request, EOPNOTSUPP);
+      return;
+    }
     const std::uint64_t copied = tree.copy(id_of(from), position(from_offset), id_of(to), start, most);
-    commit_if_sync(request);
+    commit_if_sync(request, opened);
     fuse_reply_write(request, copied);
   });
 }
@@ -145,8 +221,7 @@ void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fu
     const auto from = static_cast<std::uint64_t>(offset);
     const std::uint64_t size = tree.attributes(id_of(inode)).size;
     auto found = tree.seek(id_of(inode), from, tree::Seek::hole);
-    Context& context = context_of(request);
-    if (found && *found < size && !context.mapped.fetch(context.session, inode, static_cast<off_t>(*found))) {
+    if (found && *found < size && !fetch_mapped(request, inode, *found)) {
       // Calling a hole data is always allowed.
       found = whence == SEEK_DATA ? from : size;
     } else {
@@ -157,7 +232,10 @@ void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence, fu
 }
 
 void on_sync(fuse_req_t request, fuse_ino_t, int, fuse_file_info*) {
-  acknowledge(request, [](Tree& tree) { tree.commit(); });
+  answer(request, [&](Tree& tree) {
+    tree.commit();
+    fuse_reply_err(request, 0);
+  });
 }
 
 void on_statfs(fuse_req_t request, fuse_ino_t) {
@@ -201,29 +279,37 @@ void on_listxattr(fuse_req_t request, fuse_ino_t inode, size_t room) {
 
 void on_setxattr(fuse_req_t request, fuse_ino_t inode, const char* name, const char* value, size_t size,
                  int flags) {
-  acknowledge(request, [&](Tree& tree) {
+  change_file(request, inode, kNoPages, [&](Tree& tree) {
     auto mode = tree::XattrMode::set;
     if ((flags & XATTR_CREATE) != 0) mode = tree::XattrMode::create;
     if ((flags & XATTR_REPLACE) != 0) mode = tree::XattrMode::replace;
     const tree::Attributes now = tree.attributes(id_of(inode));
     tree.set_xattr(now.id, name, {value, size}, mode,
                    (now.mode & S_ISGID) == 0 || root_or_in_group(request, now.gid));
+    commit_if_sync(request);
+    fuse_reply_err(request, 0);
+  });
+}
+
+void on_removexattr(fuse_req_t request, fuse_ino_t inode, const char* name) {
+  change_file(request, inode, kNoPages, [&](Tree& tree) {
+    tree.remove_xattr(id_of(inode), name);
+    commit_if_sync(request);
+    fuse_reply_err(request, 0);
   });
 }
 
 }  // namespace
 
 void add_file_requests(fuse_lowlevel_ops& operations) {
-  operations.getattr = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info*) {
-    answer(request, [&](Tree& tree) { reply_attributes(request, tree, tree.attributes(id_of(inode))); });
-  };
+  operations.getattr = on_getattr;
   operations.setattr = on_setattr;
   operations.readlink = [](fuse_req_t request, fuse_ino_t inode) {
     answer(request, [&](Tree& tree) { fuse_reply_readlink(request, tree.read_link(id_of(inode)).c_str()); });
   };
   operations.open = on_open;
   operations.release = [](fuse_req_t request, fuse_ino_t inode, fuse_file_info* opened) {
-    context_of(request).mapped.released(inode, *opened);
+    release_handle(context_of(request), inode, *opened);
     fuse_reply_err(request, 0);
   };
   operations.read = on_read;
@@ -236,9 +322,7 @@ void add_file_requests(fuse_lowlevel_ops& operations) {
   operations.getxattr = on_getxattr;
   operations.listxattr = on_listxattr;
   operations.setxattr = on_setxattr;
-  operations.removexattr = [](fuse_req_t request, fuse_ino_t inode, const char* name) {
-    acknowledge(request, [&](Tree& tree) { tree.remove_xattr(id_of(inode), name); });
-  };
+  operations.removexattr = on_removexattr;
 }
 
 }  // namespace sxrfs::fuse

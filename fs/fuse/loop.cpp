@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <sys/eventfd.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstring>
@@ -18,8 +19,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Threads start on demand. Many may be waiting for one slow disk or one commit.
-constexpr std::size_t kMostThreads = 64;
 // A program that has had its answer mostly asks again sooner than a sleeping CPU wakes.
 constexpr auto kStayAwake = 50us;
 constexpr auto kLongestUnheard = 1ms;
@@ -55,6 +54,19 @@ bool is_notice(const fuse_buf& request) {
          opcode == FUSE_BATCH_FORGET;
 }
 
+bool may_be_background(const fuse_buf& request) {
+  const std::uint32_t opcode = part_of<fuse_in_header>(request, 0).opcode;
+  return opcode == FUSE_READ || opcode == FUSE_WRITE || opcode == FUSE_RELEASE || opcode == FUSE_RELEASEDIR;
+}
+
+// The request's number if it writes mapped pages, and else 0.
+std::uint64_t write_back_number(const fuse_buf& request) {
+  const auto header = part_of<fuse_in_header>(request, 0);
+  const bool mapped = header.opcode == FUSE_WRITE &&
+                      (part_of<fuse_write_in>(request, sizeof header).write_flags & FUSE_WRITE_CACHE) != 0;
+  return mapped ? header.unique : 0;
+}
+
 bool has_request(fuse_session* session) {
   pollfd device{fuse_session_fd(session), POLLIN, 0};
   return ::poll(&device, 1, 0) > 0;
@@ -69,11 +81,23 @@ Loop::Loop(fuse_session* session) : session_(session), stop_event_(::eventfd(0, 
   }
 }
 
+int Loop::take(fuse_buf& request) {
+  const std::lock_guard intake(intake_mutex_);
+  const int result = fuse_session_receive_buf(session_, &request);
+  if (result <= 0) return result;
+  if (may_be_background(request)) ++background_in_hand_;
+  if (const std::uint64_t number = write_back_number(request); number != 0) {
+    const std::lock_guard lock(mutex_);
+    write_backs_in_hand_.insert(number);
+  }
+  return result;
+}
+
 // False when there will be no more.
 bool Loop::receive(fuse_buf& request, bool expect_more) {
   const auto bedtime = std::chrono::steady_clock::now() + (expect_more && spare_cpu_ ? kStayAwake : 0us);
   for (;;) {
-    const int result = fuse_session_receive_buf(session_, &request);
+    const int result = take(request);
     if (result > 0) return true;
     if (result != -EAGAIN && result != -EINTR) return false;
     if (std::chrono::steady_clock::now() < bedtime) {
@@ -90,7 +114,7 @@ bool Loop::receive(fuse_buf& request, bool expect_more) {
 void Loop::recruit() {
   if (idle_ > 0) {
     turn_offered_.notify_one();
-  } else if (threads_.size() < kMostThreads && !stopping_) {
+  } else if (std::ssize(threads_) < kMostThreads && !stopping_) {
     ++idle_;
     threads_.emplace_back(&Loop::work, this);
   }
@@ -112,6 +136,8 @@ void Loop::work() {
     lock.unlock();
     if (!receive(*request, was_quick)) return stop();
     was_quick = !takes_long(*request);
+    const bool background = may_be_background(*request);
+    const std::uint64_t write_back = write_back_number(*request);
     const bool needs_help = !was_quick || (!is_notice(*request) && has_request(session_));
 
     lock.lock();
@@ -121,7 +147,30 @@ void Loop::work() {
     if (dozing_) woken_.notify_one();
     lock.unlock();
     fuse_session_process_buf(session_, request.get());
+    if (background) --background_in_hand_;
     lock.lock();
+    if (write_backs_in_hand_.erase(write_back) != 0) written_back_.notify_all();
+  }
+}
+
+bool Loop::await_write_back(std::chrono::milliseconds patience) {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  for (;; std::this_thread::sleep_for(100us)) {
+    std::unique_lock intake(intake_mutex_);
+    // With nothing on offer and room for more, the kernel holds nothing back.
+    const bool all_in_hand = background_in_hand_ < kMostInBackground && !has_request(session_);
+    std::unique_lock lock(mutex_);
+    intake.unlock();
+    if (all_in_hand) {
+      const std::set<std::uint64_t> awaited = write_backs_in_hand_;
+      written_back_.wait(lock, [&] {
+        return std::ranges::none_of(
+            awaited, [&](std::uint64_t number) { return write_backs_in_hand_.contains(number); });
+      });
+      return true;
+    }
+    if (stopping_ || std::chrono::steady_clock::now() > deadline) return false;
+    if (!listening_) recruit();
   }
 }
 

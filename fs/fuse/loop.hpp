@@ -8,8 +8,11 @@
 
 #include <fuse_lowlevel.h>
 
+#include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
+#include <set>
 #include <thread>
 #include <vector>
 
@@ -19,6 +22,11 @@ namespace sxrfs::fuse {
 
 class Loop {
  public:
+  // Threads start on demand. Many may be waiting for one slow disk or one commit.
+  static constexpr int kMostThreads = 64;
+  // The kernel lets out this many requests that no program waits for, and holds the rest back.
+  static constexpr int kMostInBackground = 16;
+
   // `session` must be mounted.
   explicit Loop(fuse_session* session);
 
@@ -26,8 +34,13 @@ class Loop {
   void run();
   void stop();
 
+  // True once every write of mapped pages that the kernel had begun is answered. Before Linux 6.16 such a
+  // page counts as clean at once, so nothing in the kernel waits for it.
+  bool await_write_back(std::chrono::milliseconds patience);
+
  private:
   void work();
+  int take(fuse_buf& request);
   bool receive(fuse_buf& request, bool expect_more);
   void recruit();
 
@@ -35,7 +48,12 @@ class Loop {
   Descriptor stop_event_;
   const bool spare_cpu_ = std::thread::hardware_concurrency() > 1;
 
+  std::mutex intake_mutex_;  // Held from reading a request until it is counted. Comes before mutex_.
+  std::atomic<int> background_in_hand_{0};
+
   std::mutex mutex_;
+  std::condition_variable written_back_;
+  std::set<std::uint64_t> write_backs_in_hand_;  // By the kernel's numbers for them.
   std::condition_variable turn_offered_;
   std::condition_variable woken_;  // For run(), which dozes while no requests come.
   std::vector<std::thread> threads_;

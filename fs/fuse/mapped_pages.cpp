@@ -1,24 +1,32 @@
 #include "fs/fuse/mapped_pages.hpp"
 
-#include <fcntl.h>
+#include <algorithm>
+#include <cerrno>
 
 namespace sxrfs::fuse {
 namespace {
 
 // Far fewer than there are threads, or none might be left for the writes that these wait for.
-constexpr int kMostFetches = 8;
+constexpr int kMostFetches = Loop::kMostThreads / 8;
+// These are rare, and have no safe answer to fall back on.
+constexpr int kMostInvalidations = Loop::kMostThreads * 3 / 4;
+constexpr std::chrono::milliseconds kFetchPatience{250};
+constexpr std::chrono::minutes kCollectPatience{1};
+constexpr int kMostCollectRounds = 16;
 
 }  // namespace
 
-void MappedPages::opened(fuse_ino_t inode, fuse_file_info& file) {
-  file.fh = (file.flags & O_ACCMODE) == O_RDWR ? 1 : 0;
-  if (file.fh == 0) return;
+void MappedPages::connect(fuse_session* session, Loop& loop) {
+  session_ = session;
+  loop_ = &loop;
+}
+
+void MappedPages::opened(fuse_ino_t inode) {
   const std::lock_guard lock(mutex_);
   ++mappable_[inode];
 }
 
-void MappedPages::released(fuse_ino_t inode, const fuse_file_info& file) {
-  if (file.fh == 0) return;
+void MappedPages::released(fuse_ino_t inode) {
   const std::lock_guard lock(mutex_);
   if (--mappable_[inode] <= 0) mappable_.erase(inode);
 }
@@ -28,24 +36,77 @@ bool MappedPages::mappable(fuse_ino_t inode) {
   return mappable_.contains(inode);
 }
 
-bool MappedPages::fetch(fuse_session* session, fuse_ino_t inode, off_t offset) {
-  std::unique_lock lock(mutex_);
-  if (!mappable_.contains(inode)) return true;
-  if (stopped_ || fetching_ == kMostFetches) return false;
-  ++fetching_;
-  lock.unlock();
-  // The kernel writes dirty pages back before it drops them.
-  const int result = fuse_lowlevel_notify_inval_inode(session, inode, offset, 0);
-  lock.lock();
-  --fetching_;
-  fetched_.notify_all();
-  return result == 0;
+std::set<fuse_ino_t> MappedPages::files() {
+  const std::lock_guard lock(mutex_);
+  std::set<fuse_ino_t> inodes;
+  for (const auto& file : mappable_) inodes.insert(file.first);
+  return inodes;
+}
+
+void MappedPages::note_write(fuse_ino_t inode, bool stored) {
+  ++writes_;
+  if (stored) return;
+  const std::lock_guard lock(mutex_);
+  lost_.insert(inode);
+}
+
+std::set<fuse_ino_t> MappedPages::lost() {
+  const std::lock_guard lock(mutex_);
+  return lost_;
+}
+
+// The kernel writes dirty pages back before it drops them.
+bool MappedPages::drop_pages(fuse_ino_t inode, off_t offset) {
+  const int result = fuse_lowlevel_notify_inval_inode(session_, inode, offset, 0);
+  return result == 0 || result == -ENOENT;
+}
+
+bool MappedPages::take_turn(int most_at_once) {
+  const std::lock_guard lock(mutex_);
+  if (stopped_ || turns_ >= most_at_once) return false;
+  ++turns_;
+  return true;
+}
+
+void MappedPages::end_turn() {
+  const std::lock_guard lock(mutex_);
+  --turns_;
+  turn_ended_.notify_all();
+}
+
+bool MappedPages::fetch(fuse_ino_t inode, off_t offset) {
+  if (!mappable(inode)) return true;
+  if (!take_turn(kMostFetches)) return false;
+  const bool fetched = drop_pages(inode, offset) && loop_->await_write_back(kFetchPatience);
+  end_turn();
+  return fetched;
+}
+
+void MappedPages::invalidate(fuse_ino_t inode, off_t offset) {
+  if (!take_turn(kMostInvalidations)) return;
+  drop_pages(inode, offset);
+  end_turn();
+}
+
+bool MappedPages::collect() {
+  sealed_ = true;
+  // A `write` that we refuse still has its pages in the cache for a moment, where a mapping can catch them.
+  for (int round = 0; round < kMostCollectRounds; ++round) {
+    const std::uint64_t before = writes_;
+    const std::set<fuse_ino_t> inodes = files();
+    if (inodes.empty()) return true;
+    const auto dropped =
+        std::ranges::count_if(inodes, [&](fuse_ino_t inode) { return drop_pages(inode, 0); });
+    if (!loop_->await_write_back(kCollectPatience) || dropped != std::ssize(inodes)) return false;
+    if (writes_ == before) return true;
+  }
+  return false;
 }
 
 void MappedPages::stop() {
   std::unique_lock lock(mutex_);
   stopped_ = true;
-  fetched_.wait(lock, [&] { return fetching_ == 0; });
+  turn_ended_.wait(lock, [&] { return turns_ == 0; });
 }
 
 }  // namespace sxrfs::fuse

@@ -1,31 +1,65 @@
 // Bytes written through a mapping stay in the kernel until it writes them back, so to us they look like a
-// hole. This has the kernel send them before a hole is reported or an mtime is set. Thread-safe.
+// hole. This has the kernel send them before a hole is reported, an mtime is set or the daemon stops, and
+// keeps account of those that never made it. Thread-safe.
+//
+// The kernel does not say what is mapped, so every file that is open for both reading and writing counts.
 #pragma once
 
 #include <fuse_lowlevel.h>
 
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
+#include <set>
 #include <unordered_map>
+
+#include "fs/fuse/loop.hpp"
 
 namespace sxrfs::fuse {
 
 class MappedPages {
  public:
-  void opened(fuse_ino_t inode, fuse_file_info& file);
-  void released(fuse_ino_t inode, const fuse_file_info& file);
+  // Call before the first request. Both must outlive every other call.
+  void connect(fuse_session* session, Loop& loop);
 
+  void opened(fuse_ino_t inode);
+  void released(fuse_ino_t inode);
   bool mappable(fuse_ino_t inode);
-  // True once every mapped write from `offset` on has arrived. False if that cannot be asked for just now.
-  bool fetch(fuse_session* session, fuse_ino_t inode, off_t offset);
+  // Every mappable file.
+  std::set<fuse_ino_t> files();
+
+  void note_write(fuse_ino_t inode, bool stored);
+  // The files with a mapped write that could not be stored.
+  std::set<fuse_ino_t> lost();
+
+  // True once every mapped write from `offset` on has arrived. False if that cannot be had just now.
+  bool fetch(fuse_ino_t inode, off_t offset);
+  // Has the kernel forget the attributes, and the pages from `offset` on unless that is negative.
+  void invalidate(fuse_ino_t inode, off_t offset);
+
+  // Takes every mappable page from the kernel for good, so that a later store through a mapping faults and
+  // is not lost in silence. False if some may be left. Requests must be served until it returns.
+  bool collect();
+  // Whether collect() has begun, after which no page of this file may enter the kernel's cache.
+  bool sealed(fuse_ino_t inode) { return sealed_ && mappable(inode); }
   // A fetch needs other threads to serve its writes, so call this before they stop.
   void stop();
 
  private:
-  std::mutex mutex_;
-  std::condition_variable fetched_;
+  bool drop_pages(fuse_ino_t inode, off_t offset);
+  bool take_turn(int most_at_once);
+  void end_turn();
+
+  fuse_session* session_ = nullptr;
+  Loop* loop_ = nullptr;
+  std::atomic<bool> sealed_{false};
+  std::atomic<std::uint64_t> writes_{0};
+
+  std::mutex mutex_;  // Guards the rest.
+  std::condition_variable turn_ended_;
   std::unordered_map<fuse_ino_t, int> mappable_;  // How many open files could have a writable mapping.
-  int fetching_ = 0;
+  std::set<fuse_ino_t> lost_;
+  int turns_ = 0;  // Threads that are waiting for the kernel.
   bool stopped_ = false;
 };
 

@@ -20,14 +20,15 @@ class Mount {
  public:
   // Mounts, or throws Error with the reason. Requests wait until serve() runs.
   Mount(tree::Tree& tree, const MountOptions& options);
-  // Unmounts, if that is still to do.
+  // Unmounts, if that is still to do and nothing else has taken the mount point.
   ~Mount();
   Mount(const Mount&) = delete;
   Mount& operator=(const Mount&) = delete;
 
-  // Returns when the filesystem is unmounted or stop() is called, and no request is running any more.
-  void serve();
-  // Safe in a signal handler.
+  // Returns when the filesystem is unmounted or stop() is called, and no request is running any more. Says
+  // which writes through mappings never reached the tree, or nothing if all did.
+  [[nodiscard]] std::string serve();
+  // First takes the dirty pages of open files from the kernel. Safe in a signal handler.
   void stop();
   // False from the moment that umount returns. Any thread may ask.
   bool connected() const;

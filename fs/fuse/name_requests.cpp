@@ -10,17 +10,41 @@ namespace {
 
 using tree::Tree;
 
+void commit_names(fuse_req_t request) {
+  if (Context& context = context_of(request); context.sync_names) commit_change(context.tree);
+}
+
+// For a change whose only answer is that it worked.
+template <class Handler>
+void change_names(fuse_req_t request, const Handler& handle) {
+  answer(request, [&](Tree& tree) {
+    handle(tree);
+    commit_names(request);
+    fuse_reply_err(request, 0);
+  });
+}
+
 // The kernel never forgets an entry whose reply it has discarded, so that hold ends here.
-void reply_entry(fuse_req_t request, Tree& tree, const tree::Attributes& attributes,
-                 fuse_file_info* opened = nullptr) {
-  const fuse_entry_param entry = to_entry(tree, attributes);
-  MappedPages& mapped = context_of(request).mapped;
-  if (opened != nullptr) mapped.opened(entry.ino, *opened);
+void reply_entry(fuse_req_t request, const tree::Attributes& attributes, fuse_file_info* opened = nullptr) {
+  Context& context = context_of(request);
+  const fuse_entry_param entry = to_entry(context, attributes);
+  if (opened != nullptr) open_handle(context, entry.ino, *opened);
   const int result =
       opened != nullptr ? fuse_reply_create(request, &entry, opened) : fuse_reply_entry(request, &entry);
   if (result == 0) return;
-  if (opened != nullptr) mapped.released(entry.ino, *opened);
-  tree.forget(attributes.id, 1);
+  if (opened != nullptr) release_handle(context, entry.ino, *opened);
+  context.tree.forget(attributes.id, 1);
+}
+
+void reply_new_entry(fuse_req_t request, const tree::Attributes& attributes,
+                     fuse_file_info* opened = nullptr) {
+  try {
+    commit_names(request);
+  } catch (const Error&) {
+    context_of(request).tree.forget(attributes.id, 1);
+    throw;
+  }
+  reply_entry(request, attributes, opened);
 }
 
 void make(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t device = 0,
@@ -29,15 +53,14 @@ void make(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, 
     const fuse_ctx& caller = *fuse_req_ctx(request);
     const tree::Attributes made =
         tree.make(id_of(parent), name, {mode, caller.umask, caller.uid, caller.gid, device, target});
-    commit_if_sync(request);
-    reply_entry(request, tree, made, opened);
+    reply_new_entry(request, made, opened);
   });
 }
 
 void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
   answer(request, [&](Tree& tree) {
-    if (const auto found = tree.lookup(id_of(parent), name)) return reply_entry(request, tree, *found);
-    const fuse_entry_param absent{.entry_timeout = kCacheSeconds};
+    if (const auto found = tree.lookup(id_of(parent), name)) return reply_entry(request, *found);
+    const fuse_entry_param absent{.entry_timeout = name_seconds(context_of(request))};
     fuse_reply_entry(request, &absent);
   });
 }
@@ -51,7 +74,7 @@ void on_forget_multi(fuse_req_t request, size_t count, fuse_forget_data* forgets
 
 void on_rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
                const char* new_name, unsigned flags) {
-  acknowledge(request, [&](Tree& tree) {
+  change_names(request, [&](Tree& tree) {
     auto mode = tree::RenameMode::replace;
     if (flags == RENAME_NOREPLACE) {
       mode = tree::RenameMode::no_replace;
@@ -65,15 +88,15 @@ void on_rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino
 }
 
 // An entry with no attributes is listed all the same, and a later stat reports what is wrong with it.
-fuse_entry_param look_up_listed(Tree& tree, tree::InodeId directory, const tree::DirectoryEntry& listed,
+fuse_entry_param look_up_listed(Context& context, tree::InodeId directory, const tree::DirectoryEntry& listed,
                                 bool with_attributes) {
   fuse_entry_param entry{};
   entry.attr.st_ino = static_cast<ino_t>(listed.id);
   entry.attr.st_mode = listed.type;
   if (!with_attributes || listed.name == "." || listed.name == "..") return entry;
   try {
-    const auto found = tree.lookup(directory, listed.name);
-    return found ? to_entry(tree, *found) : entry;
+    const auto found = context.tree.lookup(directory, listed.name);
+    return found ? to_entry(context, *found) : entry;
   } catch (const Error&) {
     return entry;
   }
@@ -103,7 +126,8 @@ void on_readdir(fuse_req_t request, fuse_ino_t directory, size_t size, off_t off
          tree.list(id_of(directory), static_cast<std::uint64_t>(offset), size / kShortestEntry + 1,
                    &context_of(request).listings.horizon(opened->fh))) {
       if (add(nullptr, 0, listed, {}) > size - used) break;
-      const fuse_entry_param entry = look_up_listed(tree, id_of(directory), listed, kWithAttributes);
+      const fuse_entry_param entry =
+          look_up_listed(context_of(request), id_of(directory), listed, kWithAttributes);
       if (entry.ino != 0) held.push_back(id_of(entry.ino));
       used += add(&reply[used], size - used, listed, entry);
     }
@@ -136,17 +160,14 @@ void add_name_requests(fuse_lowlevel_ops& operations) {
     make(request, parent, name, S_IFREG | mode, 0, "", opened);
   };
   operations.link = [](fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char* name) {
-    answer(request, [&](Tree& tree) {
-      const tree::Attributes linked = tree.link(id_of(inode), id_of(parent), name);
-      commit_if_sync(request);
-      reply_entry(request, tree, linked);
-    });
+    answer(request,
+           [&](Tree& tree) { reply_new_entry(request, tree.link(id_of(inode), id_of(parent), name)); });
   };
   operations.unlink = [](fuse_req_t request, fuse_ino_t parent, const char* name) {
-    acknowledge(request, [&](Tree& tree) { tree.unlink(id_of(parent), name); });
+    change_names(request, [&](Tree& tree) { tree.unlink(id_of(parent), name); });
   };
   operations.rmdir = [](fuse_req_t request, fuse_ino_t parent, const char* name) {
-    acknowledge(request, [&](Tree& tree) { tree.remove_directory(id_of(parent), name); });
+    change_names(request, [&](Tree& tree) { tree.remove_directory(id_of(parent), name); });
   };
   operations.rename = on_rename;
   operations.opendir = on_opendir;

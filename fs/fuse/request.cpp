@@ -1,5 +1,7 @@
 #include "fs/fuse/request.hpp"
 
+#include <fcntl.h>
+
 #include <atomic>
 #include <cerrno>
 #include <ctime>
@@ -50,19 +52,38 @@ void reply_failure(fuse_req_t request, const std::exception& error) {
   fuse_reply_err(request, code);
 }
 
-void commit_if_sync(fuse_req_t request) {
-  Context& context = context_of(request);
-  if (!context.sync) return;
+void commit_change(tree::Tree& tree) {
   try {
-    context.tree.commit();
-  } catch (const std::exception&) {
-    // The kernel will take the change for undone, and could send later writes to a file that has been
-    // replaced.
-    context.tree.refuse_changes(
-        "under `-o sync`, a change was made but could not be made durable. Unmount and mount again");
-    throw;
+    tree.commit();
+  } catch (const std::exception& error) {
+    throw Error(Fault::io, std::string("a change was made but is not durable: ") + error.what());
   }
 }
+
+void open_handle(Context& context, fuse_ino_t inode, fuse_file_info& file) {
+  const bool mappable = (file.flags & O_ACCMODE) == O_RDWR;
+  // O_SYNC includes the bit of O_DSYNC.
+  file.fh = (mappable ? kMappableHandle : 0) | ((file.flags & O_DSYNC) != 0 ? kSyncHandle : 0);
+  if (mappable) context.mapped.opened(inode);
+  if (context.mapped.sealed(inode)) file.keep_cache = 0;
+}
+
+void release_handle(Context& context, fuse_ino_t inode, const fuse_file_info& file) {
+  if ((file.fh & kMappableHandle) != 0) context.mapped.released(inode);
+}
+
+bool looks_like_a_hole(const tree::Attributes& attributes) {
+  return S_ISREG(attributes.mode) && attributes.size != 0 && attributes.used == 0;
+}
+
+// A mapping can fill the hole without a word to us.
+double attribute_seconds(const tree::Attributes& attributes) {
+  return looks_like_a_hole(attributes) ? 0 : kCacheSeconds;
+}
+
+// When a change's commit fails, the kernel takes the change for undone. If it kept names, it could then send
+// writes to a file that has been replaced.
+double name_seconds(const Context& context) { return context.sync_names ? 0 : kCacheSeconds; }
 
 struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes) {
   struct stat info{};
@@ -82,8 +103,9 @@ struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes) 
 }
 
 // Ids are never reused, so the generation can stay 0.
-fuse_entry_param to_entry(const tree::Tree& tree, const tree::Attributes& attributes) {
-  return {static_cast<fuse_ino_t>(attributes.id), 0, to_stat(tree, attributes), kCacheSeconds, kCacheSeconds};
+fuse_entry_param to_entry(const Context& context, const tree::Attributes& attributes) {
+  return {static_cast<fuse_ino_t>(attributes.id), 0, to_stat(context.tree, attributes),
+          attribute_seconds(attributes), name_seconds(context)};
 }
 
 }  // namespace sxrfs::fuse

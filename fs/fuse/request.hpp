@@ -34,10 +34,15 @@ class Listings {
   std::unordered_map<std::uint64_t, std::uint64_t> horizons_;
 };
 
+// The bits of an open file's handle. Most requests do not repeat the flags that it was opened with.
+inline constexpr std::uint64_t kMappableHandle = 1;
+inline constexpr std::uint64_t kSyncHandle = 2;
+
 struct Context {
   tree::Tree& tree;
-  bool sync = false;  // Mounted with -o sync.
-  fuse_session* session = nullptr;
+  bool sync_names = false;      // Mounted with -o dirsync or -o sync.
+  bool sync_files = false;      // Mounted with -o sync.
+  unsigned protocol_minor = 0;  // The kernel's.
   MappedPages mapped{};
   Listings listings{};
 };
@@ -59,21 +64,20 @@ void answer(fuse_req_t request, const Handler& handle) {
   }
 }
 
-// Call between a change and its reply. Under -o sync, the kernel itself asks for an fsync only after a write.
-void commit_if_sync(fuse_req_t request);
+// Call between a change and its reply. The change stays if this fails, and only EIO lets a program expect
+// that.
+void commit_change(tree::Tree& tree);
 
-// For a change whose only answer is that it worked.
-template <class Handler>
-void acknowledge(fuse_req_t request, const Handler& handle) {
-  answer(request, [&](tree::Tree& tree) {
-    handle(tree);
-    commit_if_sync(request);
-    fuse_reply_err(request, 0);
-  });
-}
+// Give a file its handle before the reply to its opening, and take it back if the kernel discards that.
+void open_handle(Context& context, fuse_ino_t inode, fuse_file_info& file);
+void release_handle(Context& context, fuse_ino_t inode, const fuse_file_info& file);
 
+// Programs such as tar take a file with no blocks for one hole, and do not read it.
+bool looks_like_a_hole(const tree::Attributes& attributes);
+double attribute_seconds(const tree::Attributes& attributes);
+double name_seconds(const Context& context);
 struct stat to_stat(const tree::Tree& tree, const tree::Attributes& attributes);
-fuse_entry_param to_entry(const tree::Tree& tree, const tree::Attributes& attributes);
+fuse_entry_param to_entry(const Context& context, const tree::Attributes& attributes);
 
 void add_name_requests(fuse_lowlevel_ops& operations);
 void add_file_requests(fuse_lowlevel_ops& operations);

@@ -49,13 +49,7 @@ std::string Store::read_only_reason() const {
   }
   if (!writing_) return "the pool is open read-only";
   const std::lock_guard lock(change_mutex_);
-  return refusal_.empty() ? commit_error_ : refusal_;
-}
-
-void Store::refuse_changes(const std::string& reason) {
-  log_error(reason);
-  const std::lock_guard lock(change_mutex_);
-  refusal_ = reason;
+  return commit_error_;
 }
 
 void Store::require_writable() const {

@@ -32,8 +32,6 @@ class Store {
   // Empty when the pool takes changes.
   std::string read_only_reason() const;
   void require_writable() const;
-  // Until the pool is opened again. Changes that were made before are still committed.
-  void refuse_changes(const std::string& reason);
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
 
@@ -105,13 +103,12 @@ class Store {
   std::mutex reclaim_mutex_;  // Guards untrimmable_.
   std::set<SegmentId> untrimmable_;
 
-  mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next six.
+  mutable std::mutex change_mutex_;  // Orders transactions against cuts, and guards the next five.
   Generation generation_ = 1;
   std::vector<StripeId> dropped_;
   Tally tally_;
   std::optional<disk::Clock::time_point> changed_since_;
   std::string commit_error_;
-  std::string refusal_;
 
   std::mutex commit_mutex_;  // Guards the rest.
   std::optional<Cut> cut_;

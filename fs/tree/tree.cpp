@@ -65,8 +65,6 @@ bool Tree::atime_due(InodeId id) { return parts_->atime_due(parts_->inode(id)); 
 
 void Tree::require_writable() const { parts_->store.require_writable(); }
 
-void Tree::refuse_changes(const std::string& reason) { parts_->store.refuse_changes(reason); }
-
 void Tree::commit() { parts_->commit(); }
 
 Space Tree::space() {

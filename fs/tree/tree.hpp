@@ -60,8 +60,6 @@ class Tree {
   bool atime_due(InodeId id);
   // Throws Fault::read_only, with the reason, unless the pool takes changes.
   void require_writable() const;
-  // Makes the pool read-only until it is opened again.
-  void refuse_changes(const std::string& reason);
 
   // Returns less than was asked only at the end of the file.
   std::size_t read(InodeId id, std::uint64_t offset, std::span<std::byte> out, bool set_atime = true);

@@ -149,22 +149,6 @@ def test_under_the_sync_option_a_change_is_durable_when_it_returns(make_pool, ma
     assert holds(pool.mount())
 
 
-def test_under_the_sync_option_no_write_goes_to_a_file_that_a_failed_rename_replaced(make_pool, make_disks):
-    pool = make_pool("mds 3 2", make_disks(3))
-    new, old = pool.mount("sync") / "new", pool.mnt / "old"
-    new.write_bytes(b"new")
-    old.write_bytes(b"old")
-    with stopped(pool):
-        for log in (log for disk in pool.disks[:2] for log in disk.glob("catalog/*.log@*")):
-            log.unlink()
-    with pytest.raises(OSError):
-        new.rename(old)
-    pool.wait_for("healthy")
-    with pytest.raises(OSError, match="Read-only"):
-        write_synced(old, b"more", 3)
-    assert (pool.remount() / "old").read_bytes() == b"new"
-
-
 def test_status_knows_that_a_disk_of_an_unmounted_pool_is_read_only(stocked, make_disks):
     pool, files = stocked("mds 3 2", make_disks(3, each=64))
     for count, disk in enumerate(pool.disks, 1):
