@@ -42,8 +42,8 @@ Descriptor open_destination(const files::path& folder) {
   throw Error(Fault::refused, failure ? message + ": " + failure.message() : with_errno(message));
 }
 
-// Each level of a tree holds a descriptor.
-void allow_deep_trees() {
+// The pool keeps many of its files open, and the copy needs some too.
+void allow_many_files() {
   rlimit limit{};
   if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
   limit.rlim_cur = limit.rlim_max;
@@ -72,7 +72,7 @@ Tally copy_out(tree::Tree& tree, const tree::Attributes& source, const std::stri
 Exit run_extract(const Arguments& arguments) {
   const std::string path = config::absolute_path(arguments.source, "/");
   const std::string destination = typed_path(arguments.destination);
-  allow_deep_trees();
+  allow_many_files();
   const Reached reached =
       reach(target_of_pool(arguments.pool), {.read_only = true, .inspect = true}, {control::Phase::mounted});
   if (!reached.here) {

@@ -75,6 +75,19 @@ MadeDirectory make_directory(const Place& place) {
   return {open_at(place.folder, place.name, O_RDONLY | O_DIRECTORY), is_new};
 }
 
+Identity identity_of(const Descriptor& directory) {
+  struct stat info{};
+  check_call(::fstat(directory.get(), &info) == 0);
+  return {info.st_dev, info.st_ino};
+}
+
+Descriptor open_parent(const Descriptor& directory, const Identity& expected) {
+  Descriptor parent(::openat(directory.get(), "..", O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  check_call(static_cast<bool>(parent));
+  if (identity_of(parent) != expected) throw std::system_error(ESTALE, std::generic_category());
+  return parent;
+}
+
 Descriptor make_file(const Place& place) {
   return open_at(place.folder, place.name, O_WRONLY | O_CREAT | O_EXCL);
 }

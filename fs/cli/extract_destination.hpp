@@ -4,6 +4,8 @@
 // pool holds and whatever is in DEST already, nothing outside DEST changes. Failures throw std::system_error.
 #pragma once
 
+#include <sys/types.h>
+
 #include <span>
 #include <string>
 #include <utility>
@@ -27,6 +29,11 @@ struct MadeDirectory {
 };
 
 MadeDirectory make_directory(const Place& place);
+// Which directory this is, so that it can be closed and found again.
+using Identity = std::pair<dev_t, ino_t>;
+Identity identity_of(const Descriptor& directory);
+// Fails unless the directory above is still `expected`.
+Descriptor open_parent(const Descriptor& directory, const Identity& expected);
 Descriptor make_file(const Place& place);
 // Best effort.
 void remove_file(const Place& place);

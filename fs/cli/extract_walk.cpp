@@ -23,6 +23,8 @@ using tree::InodeId;
 constexpr std::size_t kChunkBytes = 4U << 20U;
 constexpr std::size_t kPieceBytes = 4096;
 constexpr std::size_t kEntriesPerList = 256;
+// Besides the top. A tree can have more levels than a process has descriptors.
+constexpr std::size_t kMostOpenLevels = 16;
 
 void stop_if_interrupted(const std::string& path) {
   if (!interrupted()) return;
@@ -50,6 +52,7 @@ class Extraction {
         attempt(child, [&] { copy_entry(entry->id, child, {folder.made.descriptor.get(), entry->name}); });
         continue;
       }
+      reopen_parent();
       // Last, so that the contents neither change its times nor inherit its ACL.
       if (folder.made.is_new) finish(folder.source, folder.path, {}, folder.made.descriptor);
       stack_.pop_back();
@@ -66,6 +69,7 @@ class Extraction {
     std::deque<tree::DirectoryEntry> entries;
     std::uint64_t cookie = 0;
     std::size_t batch = kEntriesPerList;  // 0 once the listing has ended.
+    Identity identity{};                  // Once its descriptor has been closed.
   };
 
   struct FirstName {
@@ -86,6 +90,29 @@ class Extraction {
     ++tally_.unwritten;
   }
 
+  void close_far_level() {
+    if (stack_.size() <= kMostOpenLevels + 1) return;
+    Folder& far = stack_[stack_.size() - kMostOpenLevels - 1];
+    if (!far.made.descriptor) return;
+    far.identity = identity_of(far.made.descriptor);
+    far.made.descriptor = Descriptor();
+  }
+
+  // Before the deepest folder gets its mode, which may close the way up.
+  void reopen_parent() {
+    if (stack_.size() < 2) return;
+    Folder& parent = stack_[stack_.size() - 2];
+    if (parent.made.descriptor) return;
+    try {
+      parent.made.descriptor = open_parent(stack_.back().made.descriptor, parent.identity);
+    } catch (const std::system_error& error) {
+      throw Error(Fault::io,
+                  fmt::format("cannot go back to the copy of {}, which may have been moved: {}. What "
+                              "follows is missing; extract again to an empty directory",
+                              parent.path, error.what()));
+    }
+  }
+
   void attempt(const std::string& path, const auto& action) {
     try {
       action();
@@ -97,6 +124,12 @@ class Extraction {
         throw Error(Fault::no_space,
                     fmt::format("the destination is full: the copy of {} is incomplete, and what "
                                 "follows it is missing. Make room, and extract again to an empty directory",
+                                path));
+      }
+      if (error.code().value() == EMFILE || error.code().value() == ENFILE) {
+        throw Error(Fault::refused,
+                    fmt::format("too many files are open: {} and what follows it are missing from the copy. "
+                                "Raise `ulimit -n`, and extract again to an empty directory",
                                 path));
       }
       list_unwritten(path, error.what());
@@ -132,6 +165,7 @@ class Extraction {
         throw Error(Fault::malformed, "the directory contains itself");
       }
       stack_.push_back({source, path, place.name, make_directory(place)});
+      close_far_level();
       return;
     }
     if (const auto first = first_names_.find(id); first != first_names_.end()) {

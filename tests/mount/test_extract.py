@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import resource
 import shutil
 import socket
 import stat
@@ -182,3 +183,20 @@ def test_a_full_destination_is_reported(stocked, make_drive):
     out = make_drive(2) / "out"
     assert "is full" in pool.run("extract", "/", out, expect=1).stderr
     assert all((out / name).read_bytes() == content for name, content in files.items() if (out / name).exists())
+
+
+def test_a_tree_may_be_deeper_than_the_limit_on_descriptors(make_pool, make_disks, make_drive):
+    pool, levels = make_pool("mds 3 2", make_disks(3)), 300
+    folder = pool.mount()
+    for level in range(levels):
+        (folder / "d").mkdir()
+        (folder / "after").write_text(str(level))
+        folder /= "d"
+    os.link(pool.mnt / "after", folder / "link")
+    (pool.mnt / "d").chmod(0o500)
+    pool.unmount()
+    out = make_drive(64) / "out"
+    pool.run("extract", "/", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128)))
+    assert all((out / ("d/" * level) / "after").read_text() == str(level) for level in range(levels))
+    assert (out / ("d/" * levels) / "link").samefile(out / "after")
+    assert stat.S_IMODE((out / "d").stat().st_mode) == 0o500
