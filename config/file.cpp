@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -10,6 +11,7 @@
 #include <cstdio>
 #include <memory>
 #include <system_error>
+#include <utility>
 
 #include "config/config.hpp"
 
@@ -27,30 +29,74 @@ template <class Failure = WriteError>
   throw Failure(fmt::format("cannot {} {}: {}", action, path, std::generic_category().message(errno)));
 }
 
-// A complete, synced copy beside its destination. It is removed unless it has been renamed.
+Stream open_stream(const std::string& path, int flags, const char* mode) {
+  const int descriptor = ::open(path.c_str(), flags | O_CLOEXEC, DEFFILEMODE);
+  Stream stream(descriptor < 0 ? nullptr : ::fdopen(descriptor, mode));
+  if (descriptor >= 0 && !stream) ::close(descriptor);
+  return stream;
+}
+
+std::string draft_path(const std::string& destination) {
+  constexpr std::size_t kLongestStem = 200;
+  return fmt::format("{}/.{}.sxrfs-draft", folder_of(destination),
+                     boost::filesystem::path(destination).filename().string().substr(0, kLongestStem));
+}
+
+bool is_named(const Stream& stream, const std::string& path) {
+  struct stat opened{};
+  struct stat named{};
+  return ::fstat(::fileno(stream.get()), &opened) == 0 && ::lstat(path.c_str(), &named) == 0 &&
+         opened.st_ino == named.st_ino;
+}
+
+// A draft is locked for as long as its writer lives. A filesystem with no locks cannot tell.
+void remove_draft(const std::string& path, int lock_flags) {
+  const Stream draft = open_stream(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, "r");
+  if (!draft || (::flock(::fileno(draft.get()), lock_flags) != 0 && (lock_flags & LOCK_NB) != 0)) return;
+  if (is_named(draft, path)) ::unlink(path.c_str());
+}
+
+// A copy beside its destination, which is removed unless it has been renamed. Where the filesystem allows, it
+// has no name until it is complete and synced.
 class Draft {
  public:
-  explicit Draft(const std::string& destination)
-      : destination_(destination),
-        path_(folder_of(destination) + boost::filesystem::unique_path("/.sxrfs-%%%%%%%%%%%%").string()),
-        stream_(std::fopen(path_.c_str(), "wxe")) {
-    if (!stream_) throw_errno("write", destination);
+  explicit Draft(std::string destination)
+      : destination_(std::move(destination)), path_(draft_path(destination_)) {
+    remove_draft(path_, LOCK_EX);
+    if (path_exists("/proc/self/fd")) open(folder_of(destination_), O_TMPFILE);
+    // Another process may take it for abandoned before it is locked.
+    for (bool ready = stream_ != nullptr; !ready; ready = is_named(stream_, path_)) {
+      open(path_, O_CREAT | O_EXCL);
+      if (!stream_) throw_errno("write", destination_);
+    }
   }
-  ~Draft() { ::unlink(path_.c_str()); }
+  ~Draft() {
+    if (is_named(stream_, path_)) ::unlink(path_.c_str());
+  }
   Draft(const Draft&) = delete;
   Draft& operator=(const Draft&) = delete;
 
   const char* path() const { return path_.c_str(); }
   int descriptor() const { return ::fileno(stream_.get()); }
 
+  // Afterwards it is at path().
   void fill(std::string_view text) {
     if (std::fwrite(text.data(), 1, text.size(), stream_.get()) != text.size() ||
         std::fflush(stream_.get()) != 0 || ::fsync(descriptor()) != 0) {
       throw_errno("write", destination_);
     }
+    const std::string nameless = fmt::format("/proc/self/fd/{}", descriptor());
+    if (!is_named(stream_, path_) &&
+        ::linkat(AT_FDCWD, nameless.c_str(), AT_FDCWD, path(), AT_SYMLINK_FOLLOW) != 0)
+      throw_errno("write", path_);
   }
 
  private:
+  void open(const std::string& path, int flags) {
+    stream_ = open_stream(path, O_WRONLY | flags, "w");
+    if (stream_) ::flock(descriptor(), LOCK_EX);
+  }
+
   std::string destination_;
   std::string path_;
   Stream stream_;
@@ -93,6 +139,8 @@ std::string read_file(const std::string& path) {
   if (std::ferror(stream.get()) != 0) throw_errno<Error>("read", path);
   return text;
 }
+
+void remove_abandoned_draft(const std::string& path) { remove_draft(draft_path(path), LOCK_EX | LOCK_NB); }
 
 void write_new_file(const std::string& path, std::string_view text) {
   {

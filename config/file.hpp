@@ -19,5 +19,7 @@ std::string read_file(const std::string& path);
 void write_new_file(const std::string& path, std::string_view text);
 // Keeps the owner and the permissions.
 void replace_file(const std::string& path, std::string_view text);
+// Removes the copy that a writer of `path` leaves beside it when it is killed. Best effort.
+void remove_abandoned_draft(const std::string& path);
 
 }  // namespace sxrfs::config

@@ -125,6 +125,7 @@ Config parse(std::string_view text, const std::string& path) {
 
 Config load(const std::string& path) {
   const std::string real = real_path(path);
+  remove_abandoned_draft(real);
   return parse(read_file(real), real);
 }
 
