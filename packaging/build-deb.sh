@@ -24,7 +24,7 @@ if [ -z "$build" ]; then
   CXXFLAGS="$(dpkg-buildflags --get CPPFLAGS) $(dpkg-buildflags --get CXXFLAGS) -g0" \
   LDFLAGS=$(dpkg-buildflags --get LDFLAGS) \
     cmake -S "$here/.." -B "$build" --log-level=WARNING
-  cmake --build "$build" --target sxrfs --parallel "$(nproc)"
+  "$here/compile.sh" "$build" --target sxrfs
 fi
 
 stage=$work/debian/sxrfs

@@ -20,7 +20,7 @@ if [ -z "${SXRFS:-}" ]; then
   step "Building"
   "$root/packaging/install-deps.sh"
   cmake -S "$root" -B "$root/build" --log-level=WARNING
-  cmake --build "$root/build" --target sxrfs --parallel "$(nproc)"
+  "$root/packaging/compile.sh" "$root/build" --target sxrfs
   SXRFS=$root/build/sxrfs
 fi
 

@@ -47,7 +47,7 @@ packaging/install-deps.sh ninja-build libgtest-dev libgmock-dev libbenchmark-dev
 # A folder that is configured already keeps its generator.
 [ -e "$build/CMakeCache.txt" ] || options+=(-G Ninja)
 cmake -S . -B "$build" --log-level=WARNING -DSXRFS_TESTS=ON -DSXRFS_WERROR=ON "${options[@]}"
-cmake --build "$build" --parallel "$(nproc)"
+packaging/compile.sh "$build"
 ! $build_only || exit 0
 
 SXRFS_SIM_CUTS=$cuts ctest --test-dir "$build" --output-on-failure --no-tests=error --parallel "$(nproc)"
