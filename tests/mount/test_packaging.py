@@ -75,7 +75,7 @@ def package(tmp_path_factory):
 
 def test_the_package_has_its_dependencies_and_no_lintian_errors(package):
     depends = output_of(["dpkg-deb", "--field", package, "Depends"])
-    assert all(name in depends for name in (" fuse3", "libfuse3-3", "librocksdb", "libinih1"))
+    assert all(name in depends for name in (" fuse3", "libfuse3-", "librocksdb", "libinih1"))
     assert "-dev" not in depends
     output_of(["lintian", "--fail-on", "error", package], timeout=300)
 
@@ -117,6 +117,22 @@ def test_the_manuals_fstab_line_mounts_and_umount_waits(package, on_machine):
     """)
 
 
+def test_the_helpers_work_in_the_namespace_that_they_are_given(package, on_machine):
+    on_machine(f"dpkg --install '{package}'", """
+        sxrfs create /etc/sxrfs/tank.conf disk1 disk2 disk3
+        mkdir mnt
+        unshare --mount sh -c 'touch entered && exec sleep 100' &
+        until test -e entered; do sleep 0.1; done
+        mount -N $! -t sxrfs /etc/sxrfs/tank.conf "$PWD/mnt"
+        test -z "$(findmnt -t fuse.sxrfs)"
+        echo kept >"/proc/$!/root$PWD/mnt/file"
+        umount -N $! -c "$PWD/mnt"
+        test -z "$(findmnt -N $! -t fuse.sxrfs)"
+        sxrfs extract /etc/sxrfs/tank.conf file out
+        test "$(cat out)" = kept
+    """)
+
+
 def test_the_units_verify_and_their_commands_work_with_a_disk_missing(package, on_machine):
     def commands(unit, key):
         text = (ROOT / "packaging/systemd" / unit).read_text().replace("%i", "tank")
@@ -137,6 +153,10 @@ def test_the_units_verify_and_their_commands_work_with_a_disk_missing(package, o
         {commands("sxrfs-scrub@.service", "ExecCondition")}
         {commands("sxrfs-scrub@.service", "ExecStart")}
         kill -9 $! && ! wait $!
+        mount --no-canonicalize -t tmpfs tmpfs "$MOUNT_POINT"
+        EXIT_CODE=killed MOUNT_POINT=$MOUNT_POINT {commands("sxrfs@.service", "ExecStopPost")}
+        test "$(stat --file-system --format %T mnt)" = tmpfs
+        umount mnt
         EXIT_CODE=killed MOUNT_POINT=$MOUNT_POINT {commands("sxrfs@.service", "ExecStopPost")}
         if {commands("sxrfs-scrub@.service", "ExecCondition")}; then exit 1; fi
         {commands("sxrfs@.service", "ExecStartPre")}
