@@ -174,10 +174,16 @@ class DriveDirectory final : public disk::Directory {
 
   void rename(const std::string& from, const std::string& to) override {
     const Lock lock = drive_.change();
-    if (parent_of(from) != parent_of(to)) throw std::logic_error("the rig renames only within a folder");
     MemoryFolder& parent = folder(parent_of(from));
     if (!parent.children().contains(leaf_of(from))) throw Error(Fault::not_found, from + " does not exist");
-    parent.rename(leaf_of(from), leaf_of(to));
+    if (MemoryFolder& target = folder(parent_of(to)); &target == &parent) {
+      parent.rename(leaf_of(from), leaf_of(to));
+    } else {
+      // A power cut may leave the file both names, but never neither.
+      target.add(leaf_of(to), parent.find(leaf_of(from)));
+      target.sync();
+      parent.remove(leaf_of(from));
+    }
     drive_->rig.pass(Landmark::rename);
   }
 
