@@ -43,9 +43,23 @@ TEST(SegmentSizes, AppendsBesideOverwritesAreMergedAndSeldomMoved) {
     });
   }
   expect_few_segments(bench);
-  // Each move at least doubles a segment, from one shard of 8 KiB up to 320 KiB.
-  EXPECT_LE(places.size(), 7 * expected.size() / kBlockBytes);
+  EXPECT_LE(places.size(), 4 * expected.size() / kBlockBytes);
   EXPECT_TRUE(whole_file(bench, kept) == expected);
+}
+
+TEST(SegmentSizes, ASegmentIsNotRewrittenJustToTakeInCrumbs) {
+  Bench bench(kNarrow);
+  bench.add_file("nearly enough", 512 * kKiB);
+  bench.end_segment();
+  const store::SegmentTable& table = bench.pool->machinery().store.segments();
+  const store::SegmentId large = table.last_id();
+  for (int crumb = 0; crumb < 12; ++crumb) {
+    bench.add_file(std::to_string(crumb));
+    bench.end_segment();
+    bench.finish_jobs();
+  }
+  expect_few_segments(bench);
+  EXPECT_TRUE(table.find(large));
 }
 
 TEST(SegmentSizes, ShortMountsLeaveFewSegments) {
