@@ -65,7 +65,8 @@ void SegmentIndex::add(const Segment& segment, const disk::View& view) {
   const Reach reach = reach_of(segment, view);
   const int spare = std::popcount(reach.trusted) - segment.code.k;
 
-  if (const NodeSet nodes = repairable_nodes(segment, view)) put(to_repair, spare, bytes_of(nodes));
+  const NodeSet to_mend = repairable_nodes(segment, view);
+  if (to_mend != 0) put(to_repair, spare, bytes_of(to_mend));
   if (const NodeSet nodes = nodes_to_drain(segment, view)) put(to_drain, spare, bytes_of(nodes));
   if (segment.code != code) put(to_restripe, 0, segment.bytes);
   if (needs_trim(segment, view, false)) put(to_trim);
@@ -74,7 +75,7 @@ void SegmentIndex::add(const Segment& segment, const disk::View& view) {
 
   if ((reach.trusted & online_nodes(segment, view)) != segment.all_nodes()) put(incomplete);
   if (spare < code.n - code.k) ranking(weakened).add({false, spare, segment.id});
-  if (repairable_nodes(segment, view) != 0) put(repairable);
+  if (to_mend != 0) put(repairable);
   for (int node = 0; node < segment.code.n; ++node) {
     if (has_node(segment.missed, node)) sorted_.missed_by[segment.disk(node)].insert(segment.id);
   }
@@ -89,7 +90,7 @@ void SegmentIndex::add(const Segment& segment, const disk::View& view) {
     put(wasteful_if_tight, rank);
     if (is_wasteful(segment, false)) put(wasteful, rank);
   }
-  if (segment.stripes < kMostStripesInSegment / 4)
+  if (segment.stripes < kMostStripesInSegment / 4 && to_mend == 0)
     put(mergeable, static_cast<std::int64_t>(segment.shard_bytes()), segment.shard_bytes());
   if (reach.trusted == segment.all_nodes() && !aside) {
     DiskList disks = segment.disks;

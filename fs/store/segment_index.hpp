@@ -20,7 +20,7 @@ enum class SegmentList : std::uint8_t {
   to_trim_with_stale,
   wasteful,  // Largest share of waste first, as is the next.
   wasteful_if_tight,
-  mergeable,   // Smallest shards first. Counts one shard of each.
+  mergeable,   // With no repair due. Smallest first. Counts one shard of each.
   incomplete,  // With data, and a node that is not trusted or not online.
   repairable,  // With data, and a node that a repair could make whole.
   weakened,    // With data, and less redundancy than the pool's code gives. Least first, and never set aside.

@@ -1,5 +1,6 @@
 #include "fs/upkeep/merge.hpp"
 
+#include "fs/store/segment_needs.hpp"
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
@@ -30,6 +31,14 @@ std::size_t worth_merging(const std::vector<store::Ranking::Entry>& smallest, st
   return count;
 }
 
+void empty_out(Machinery& pool, store::SegmentId id) {
+  const auto before = pool.store.segments().find(id);
+  if (!before || move_stripes(pool, *before, pool.jobs.pace()) != 0) return;
+  // If its reads failed just now, the repair must get to see whether the errors have passed.
+  const auto after = pool.store.segments().find(id);
+  if (after && store::repairable_nodes(*after, *pool.disks->view()) == 0) pool.store.index().set_aside(id);
+}
+
 }  // namespace
 
 bool merge_step(Machinery& pool) {
@@ -55,10 +64,7 @@ bool merge_step(Machinery& pool) {
   std::erase_if(smallest, std::not_fn(is_small));
   smallest.resize(worth_merging(smallest, std::min(2 * intended, room)));
   if (smallest.empty()) return false;
-  for (const store::Ranking::Entry& entry : smallest) {
-    const auto segment = pool.store.segments().find(entry.id);
-    if (segment && move_stripes(pool, *segment, pool.jobs.pace()) == 0) pool.jobs.give_up_on(entry.id, {});
-  }
+  for (const store::Ranking::Entry& entry : smallest) empty_out(pool, entry.id);
   pool.tree.commit();
   return true;
 }

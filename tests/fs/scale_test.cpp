@@ -1,6 +1,7 @@
 // What keeps a pool usable as it grows: segments of a good size, and work that does not grow with them.
 #include <gtest/gtest.h>
 
+#include "fs/upkeep/merge.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/report.hpp"
 #include "tests/fs/bench.hpp"
@@ -60,6 +61,25 @@ TEST(SegmentSizes, ASegmentIsNotRewrittenJustToTakeInCrumbs) {
   }
   expect_few_segments(bench);
   EXPECT_TRUE(table.find(large));
+}
+
+TEST(SegmentSizes, ReadErrorsThatPassDuringAMergeLeaveNoFileListedAsLost) {
+  Bench bench(kNarrow);
+  bench.finish_jobs();
+  for (int crumb = 0; crumb < 6; ++crumb) {
+    bench.add_file(std::to_string(crumb));
+    bench.end_segment();
+  }
+  for (std::size_t i = 0; i < 2; ++i) {
+    bench.rig.drop_caches(bench.disk(i));
+    bench.rig.afflict(bench.disk(i), Trouble::read_error, 0, 1000);
+  }
+  ASSERT_TRUE(upkeep::merge_step(bench.pool->machinery()));
+  for (std::size_t i = 0; i < 2; ++i) bench.rig.cure(bench.disk(i));
+  ASSERT_FALSE(bench.pool->status().damaged.empty());
+  bench.finish_jobs();
+  EXPECT_TRUE(bench.pool->status().damaged.empty());
+  expect_few_segments(bench);
 }
 
 TEST(SegmentSizes, ShortMountsLeaveFewSegments) {

@@ -135,8 +135,9 @@ class IndexTrial {
     expect_list(List::wasteful_if_tight, [](const Segment& s) { return store::is_wasteful(s, true); }, share);
     expect_list(
         List::mergeable,
-        [](const Segment& s) {
-          return s.settled() && s.stripes != 0 && s.stripes < store::kMostStripesInSegment;
+        [&](const Segment& s) {
+          return s.settled() && s.stripes != 0 && s.stripes < store::kMostStripesInSegment &&
+                 store::repairable_nodes(s, *view_) == 0;
         },
         &Segment::shard_bytes, &Segment::shard_bytes);
   }
