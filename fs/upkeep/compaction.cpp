@@ -1,6 +1,7 @@
 #include "fs/upkeep/compaction.hpp"
 
 #include "fs/tree/folding.hpp"
+#include "fs/upkeep/merge.hpp"
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
@@ -42,7 +43,7 @@ bool compact_step(Machinery& pool) {
   if (!has_all_nodes(pool)) return false;
   const auto work = pool.store.index().next(is_tight(pool) ? store::SegmentList::wasteful_if_tight
                                                            : store::SegmentList::wasteful);
-  if (!work) return false;
+  if (!work) return merge_step(pool);
   rewrite(pool, work->segment);
   return true;
 }

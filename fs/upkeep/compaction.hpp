@@ -13,7 +13,8 @@ bool is_tight(Machinery& pool);
 bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const catalog::Pace& pace);
 // False if it was not worth it, or there was no room.
 bool shrink_catalog(Machinery& pool);
-// A job: rewrites a segment whose pages are largely waste. False if there was none.
+// A job: rewrites a segment whose pages are largely waste, or else merges small ones. False if there was
+// nothing to do.
 bool compact_step(Machinery& pool);
 // All of that at full speed, for a writer that has found no room. Asks `enough` after each step, and stops on
 // a yes.

@@ -6,7 +6,6 @@
 #include "fs/tree/removal.hpp"
 #include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/machinery.hpp"
-#include "fs/upkeep/merge.hpp"
 #include "fs/upkeep/rebuild.hpp"
 #include "fs/upkeep/rewrite.hpp"
 #include "fs/upkeep/scrub.hpp"
@@ -90,7 +89,6 @@ Jobs::Jobs(Machinery& pool)
             {reclaim_more, true},
             {fold, false},
             {compact_step, false},
-            {merge_step, false},
             {tidy_catalog, false}} {
   if (const auto record = pool.catalog.get(catalog::key(catalog::Table::jobs)))
     record_ = decode_jobs(*record);

@@ -8,7 +8,7 @@
 
 namespace sxrfs::upkeep {
 
-// A job: moves the stripes of the smallest segments to the open one. False if that was not worth it.
+// Moves the stripes of the smallest segments to the open one. False if that was not worth it.
 bool merge_step(Machinery& pool);
 
 }  // namespace sxrfs::upkeep
