@@ -11,8 +11,8 @@ _sxrfs() {
   COMPREPLY=()
 
   if ((COMP_CWORD == 1)); then
-    _sxrfs_offer 'plan create mount unmount status repair replace scrub add remove restripe extract import bench
-      --help --version'
+    _sxrfs_offer 'plan create mount unmount status repair replace scrub add remove restripe extract salvage import
+      bench --help --version'
     return
   fi
 
@@ -34,6 +34,7 @@ _sxrfs() {
         scrub) options='--no-wait --check' ;;
         repair | replace | add | remove) options='--no-wait' ;;
         restripe) options="--no-wait $code" ;;
+        salvage) options='--dry-run --force' ;;
         bench) options='--json' ;;
       esac
       if [[ $current == -* ]]; then

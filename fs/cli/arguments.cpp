@@ -69,7 +69,8 @@ class Grammar {
     try {
       return chosen_(arguments_);
     } catch (const Error& error) {
-      constexpr std::array kReportLoss{run_status, run_scrub, run_repair, run_replace, run_extract};
+      constexpr std::array kReportLoss{run_status,  run_scrub,   run_repair,
+                                       run_replace, run_extract, run_salvage};
       if (error.fault() != Fault::too_few_disks || std::ranges::count(kReportLoss, chosen_) == 0) throw;
       log_error(error.what());
       return Exit::unreadable;
@@ -202,6 +203,12 @@ class Grammar {
     conf();
     word("PATH", arguments_.source, "A file or directory in the pool; / for everything");
     word("DEST", arguments_.destination, "Where the copy goes; nothing there is replaced");
+
+    command("salvage", run_salvage, "Make a sound catalog from a damaged one",
+            "sxrfs salvage tank.conf --dry-run\n  sxrfs salvage tank.conf >losses.txt");
+    conf();
+    flag("--dry-run", arguments_.dry_run, "Only list what is lost");
+    flag("--force", arguments_.force, "Do without a majority of the disks");
 
     command("import", run_import, "Make a new CONF for an existing pool",
             "sxrfs import tank.conf /mnt/disk*/sxrfs");

@@ -29,6 +29,8 @@ struct Arguments {
 
   bool all = false;
   bool check = false;
+  bool dry_run = false;
+  bool force = false;
   bool foreground = false;
   bool json = false;
   bool no_wait = false;
@@ -55,5 +57,6 @@ Exit run_add(const Arguments& arguments);
 Exit run_remove(const Arguments& arguments);
 Exit run_restripe(const Arguments& arguments);
 Exit run_extract(const Arguments& arguments);
+Exit run_salvage(const Arguments& arguments);
 
 }  // namespace sxrfs::cli

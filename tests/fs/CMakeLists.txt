@@ -10,7 +10,7 @@ add_test(NAME simulator COMMAND simulator_test)
 
 add_executable(fs_test audit_test.cpp block_test.cpp full_pool_test.cpp healing_test.cpp helpers_test.cpp
   parsers.cpp parsers_test.cpp recovery_test.cpp report_test.cpp stress_test.cpp)
-target_link_libraries(fs_test PRIVATE fs_test_support sxrfs_control)
+target_link_libraries(fs_test PRIVATE fs_test_support sxrfs_control sxrfs_salvage)
 target_sources(fs_test PRIVATE losses_test.cpp scale_test.cpp segment_index_test.cpp)
 add_test(NAME fs COMMAND fs_test)
 

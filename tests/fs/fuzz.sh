@@ -21,6 +21,7 @@ sources=(
   config/{choice,document,file,parse,values}.cpp
   fs/disk/{hash,label,log,wording}.cpp
   fs/catalog/frame.cpp
+  fs/salvage/{log_format,record,table_format}.cpp
   fs/store/records.cpp
   fs/tree/{acl,block,records}.cpp
   fs/upkeep/job_record.cpp
@@ -40,7 +41,7 @@ done
 # Only the names of states are wanted from this file. Without sanitizers, the linker can drop the rest.
 "${compile[@]}" "$root/fs/upkeep/report.cpp" -o state_names.o
 clang++-19 "${sanitize[@]}" -Wl,--gc-sections "${objects[@]}" state_names.o -o fuzzer \
-  -lboost_filesystem -lcrypto -lfmt -linih -lspdlog -lxxhash
+  -lboost_filesystem -lcrypto -lfmt -linih -llz4 -lspdlog -lxxhash
 
 env -u SXRFS_FUZZ ./fuzzer
 parsers=("${@:3}")

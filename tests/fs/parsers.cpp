@@ -4,7 +4,10 @@
 #include <sys/stat.h>
 
 #include "fs/catalog/frame.hpp"
+#include "fs/catalog/key.hpp"
 #include "fs/control/protocol.hpp"
+#include "fs/salvage/log_format.hpp"
+#include "fs/salvage/table_format.hpp"
 #include "fs/tree/acl.hpp"
 #include "fs/upkeep/job_record.hpp"
 
@@ -140,6 +143,63 @@ bool message(std::string_view bytes) {
   return round_trip(bytes, [](std::string_view in) { return control::encode(parse(in)); });
 }
 
+std::string with_trailer(std::string block, char compression) {
+  block += compression;
+  return block + WireWriter().fixed(salvage::masked_crc(block), 4).take();
+}
+
+// The checksum is supplied here too. The first byte tells a plain block from one in LZ4.
+bool table_block(std::string_view bytes) {
+  const std::string stored = with_trailer(std::string(bytes), bytes.starts_with('\0') ? 0 : 4);
+  const auto block = salvage::parse_data_block(stored);
+  require(!block || (block->stored_bytes <= stored.size() && !block->records.empty()),
+          "a block has no extent");
+  return block.has_value();
+}
+
+bool log(std::string_view bytes) {
+  const auto again = salvage::parse_log(salvage::encode_log(bytes), 0, true);
+  require(again.size() == 1 && again[0].bytes == bytes, "a log's entry reads back differently");
+  // As if they came after a hole, and just before the end of one of the log's blocks.
+  for (const salvage::LogEntry& entry : salvage::parse_log(bytes, 32 * kKiB - 20, false))
+    salvage::parse_batch(entry);
+  const auto entries = salvage::parse_log(bytes, 0, true);
+  return !entries.empty() && entries[0].has_end && !salvage::parse_batch(entries[0]).empty();
+}
+
+bool manifest(std::string_view bytes) {
+  return round_trip(bytes, [](std::string_view in) {
+    salvage::Manifest parsed;
+    parsed.apply(in);
+    return parsed.encode();
+  });
+}
+
+// One record, and its offset and the count of offsets.
+std::string sample_table_block() {
+  WireWriter out;
+  out.number(0).number(9).number(1).raw(bytes_of("C")).fixed(0x701).number(42);
+  return out.fixed(0, 4).fixed(1, 4).take();
+}
+
+// LZ4 can hold bytes as they are, after their count.
+std::string sample_lz4_block() {
+  const std::string plain = sample_table_block();
+  return WireWriter().number(plain.size()).fixed(0xf0, 1).fixed(plain.size() - 15, 1).take() + plain;
+}
+
+std::string sample_log() {
+  WireWriter out;
+  out.fixed(7)
+      .fixed(2, 4)
+      .number(0)
+      .text(catalog::key(catalog::Table::inode, 5))
+      .number(1)
+      .text("C")
+      .text("*");
+  return salvage::encode_log(out.take());
+}
+
 std::string sample_label() {
   disk::Roster roster{
       {}, {3, 0xabcdef}, {{1, 5}, {2, 6}}, kSampleCode, codec::Params{codec::Kind::mds, 6, 4, 4}};
@@ -200,6 +260,9 @@ const std::vector<Parser>& parsers() {
       {"sealed_label", sealed_label, {sample_label().substr(0, sample_label().size() - sizeof(Sha256))}},
       {"frame", frame, {sample_frame()}},
       {"sealed_frame", sealed_frame, {sample_frame().substr(0, 64)}},
+      {"table_block", table_block, {sample_table_block(), sample_lz4_block()}},
+      {"log", log, {sample_log()}},
+      {"manifest", manifest, {salvage::Manifest{{{8, {4000, {"C", "T"}}}}, {}, 9, 10}.encode()}},
       {"placement",
        record<store::decode_placement, store::encode_placement>,
        {store::encode_placement({store::SegmentId{9}, 16384, {64, 43}, {0, 4096, 70000}})}},

@@ -1,0 +1,94 @@
+// salvage: the list of what was harmed, and what to do next.
+#include "fs/salvage/salvage.hpp"
+
+#include <fmt/core.h>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/console.hpp"
+#include "fs/cli/reach.hpp"
+#include "fs/disk/error.hpp"
+#include "fs/disk/log.hpp"
+#include "fs/disk/wording.hpp"
+
+namespace sxrfs::cli {
+namespace {
+
+std::string line_for(const salvage::Finding& finding) {
+  using salvage::Harm;
+  const std::string& path = finding.path;
+  switch (finding.harm) {
+    case Harm::gone:
+      return "Gone: " + path;
+    case Harm::unreadable:
+      return fmt::format("Unreadable: {}: bytes {} to {}", path, finding.offset,
+                         finding.offset + finding.length - 1);
+    case Harm::uncertain:
+      return "Uncertain: " + path + ": a later change may be lost";
+    case Harm::guessed:
+      return "Guessed: " + path + ": its owner, mode, times and size were lost";
+    case Harm::no_xattrs:
+      return "Stripped: " + path + ": its extended attributes and ACLs were lost";
+    case Harm::incomplete:
+      return "Incomplete: " + path + ": names in it were lost";
+    case Harm::nameless:
+      return "Nameless: " + path;
+    case Harm::pieces:
+      return "Pieces: " + path + ": blocks whose files are not known";
+  }
+  return path;
+}
+
+salvage::Report salvage_unless_open(const Arguments& arguments) {
+  const config::Config config = config::load(target_of_pool(arguments.pool).conf);
+  try {
+    return salvage::run(config, {.force = arguments.force}, arguments.dry_run,
+                        [](const salvage::Finding& finding) { say(line_for(finding)); });
+  } catch (const Error& error) {
+    if (error.fault() != Fault::locked) throw;
+    throw Error(
+        Fault::locked,
+        fmt::format("the pool is mounted, or another command has it open. Run `sxrfs unmount {}` or let "
+                    "that command end, and then salvage it",
+                    shell_word(arguments.pool)));
+  }
+}
+
+void warn_about(const salvage::Report& report, bool dry_run) {
+  if (report.ending == salvage::Ending::cut)
+    say("Lost: the end of the catalog's log. Any file may lack its latest changes, and new files may be "
+        "gone.");
+  if (report.ending == salvage::Ending::unproven) {
+    log_warning(
+        "the pool was not closed and its catalog has no log. A crash can leave it so, but if a log was "
+        "deleted, "
+        "the latest changes are gone");
+  }
+  for (const std::string& disk : report.absent_disks) {
+    log_warning(
+        dry_run ? disk + " is away, and may hold what the others have lost. If you can, bring it back first"
+                : disk + " is away, and will be given the new catalog when it returns");
+  }
+  if (report.segments_set_aside != 0) {
+    say(fmt::format("No record names {}, whose files {} to strays/ on each disk.",
+                    count_of(static_cast<std::int64_t>(report.segments_set_aside), "segment"),
+                    dry_run ? "would move" : "have moved"));
+  }
+}
+
+}  // namespace
+
+Exit run_salvage(const Arguments& arguments) {
+  const salvage::Report report = salvage_unless_open(arguments);
+  warn_about(report, arguments.dry_run);
+  const std::string files = count_of(static_cast<std::int64_t>(report.files), "file");
+  const char* losses = report.all_saved() ? "and found nothing lost" : "with the losses listed above";
+  if (arguments.dry_run) {
+    say(fmt::format("Read the records of {}, {}. Nothing has been changed.", files, losses));
+  } else {
+    say(fmt::format("Made a new catalog of {}, {}. Now run `sxrfs scrub {}`.", files, losses,
+                    shell_word(arguments.pool)));
+  }
+  return report.all_saved() ? Exit::done : Exit::unreadable;
+}
+
+}  // namespace sxrfs::cli

@@ -1,0 +1,84 @@
+"""`sxrfs salvage` as a user meets it. The losses themselves are tried at length in tests/salvage."""
+
+import errno
+import shutil
+
+import pytest
+from harness import noise
+from mishaps import PAGE, assert_holds, flip, sample_files, take_away, write_files
+
+TINY_FILES = {f"tiny/file{number}": noise(1500, number) for number in range(200)}
+
+
+def lose(pool, pattern):
+    paths = [path for disk in pool.disks for path in disk.glob(f"catalog/{pattern}")]
+    assert paths
+    for path in paths:
+        path.unlink()
+
+
+def assert_in_good_order(pool):
+    write_files(pool.mnt, {"afterwards": noise(300_000)})
+    pool.unmount()
+    pool.run("scrub", "--check")
+    assert pool.status()["last_scrub"]["inconsistencies"] == []
+
+
+@pytest.mark.parametrize("stop", ["unmount", "kill"])
+def test_everything_comes_back_without_the_manifest(make_pool, stop):
+    pool = make_pool()
+    files = write_files(pool.mount(), sample_files(2))
+    files |= write_files(pool.remount(), {"folder0/file3": noise(9000, 1), "later": noise(400_000, 2)})
+    getattr(pool, stop)()
+    lose(pool, "MANIFEST*")
+    pool.run("status", expect=(1, 4))
+    assert "nothing lost" in pool.run("salvage").stdout
+    assert_holds(pool.mount(), files)
+    assert_in_good_order(pool)
+
+
+def test_a_lost_page_is_listed_and_gives_errors(make_pool):
+    pool = make_pool("mds 2 1")
+    write_files(pool.mount(), TINY_FILES)
+    pool.unmount()
+    for disk in pool.disks:
+        table = max(disk.glob("catalog/*.sst@*"), key=lambda path: path.stat().st_size)
+        flip(table, table.stat().st_size // 2 // PAGE * PAGE + 100)
+
+    before = {path: path.read_bytes() for path in pool.disks[0].glob("catalog/*")}
+    planned = pool.run("salvage", "--dry-run", expect=4).stdout.splitlines()
+    assert before == {path: path.read_bytes() for path in pool.disks[0].glob("catalog/*")}
+    listed = pool.run("salvage", expect=4).stdout.splitlines()
+    assert listed[:-1] == planned[:-1]
+
+    root = pool.mount()
+    lost = [name for name in TINY_FILES if f"Unreadable: /{name}: bytes 0 to 1499" in listed]
+    assert 1 <= len(lost) <= 6
+    assert sorted(f"/{name}" for name in lost) == sorted(damage["path"] for damage in pool.status()["damaged"])
+    for name in lost:
+        with pytest.raises(OSError) as failure:
+            (root / name).read_bytes()
+        assert failure.value.errno == errno.EIO
+        (root / name).unlink()
+    assert_holds(root, {name: content for name, content in TINY_FILES.items() if name not in lost})
+    assert_in_good_order(pool)
+    assert pool.status()["state"] == "healthy"
+
+
+def test_it_refuses_a_mounted_pool(make_pool):
+    pool = make_pool("mds 2 1")
+    pool.mount()
+    assert "is mounted" in pool.run("salvage", expect=1).stderr
+
+
+def test_it_needs_a_majority_or_force(make_pool):
+    pool = make_pool("mds 2 1")
+    files = write_files(pool.mount(), sample_files(1))
+    pool.unmount()
+    lose(pool, "CURRENT*")
+    take_away(pool.disks[1])
+    assert "--force" in pool.run("salvage", expect=1).stderr
+    assert f"{pool.disks[1]} is away" in pool.run("salvage", "--force").stderr
+    shutil.move(f"{pool.disks[1]}.away", pool.disks[1])
+    assert_holds(pool.mount(), files)
+    pool.wait_for("healthy")
