@@ -1,5 +1,9 @@
 cmake_minimum_required(VERSION 3.25)
 project(sxrfs VERSION 1.0.0 LANGUAGES CXX)
+# From CMake 3.30, Boost is found through its own files.
+if(POLICY CMP0167)
+  cmake_policy(SET CMP0167 NEW)
+endif()
 
 option(SXRFS_CODEC_ONLY "Build the codec library alone, without FUSE or RocksDB" OFF)
 option(SXRFS_TESTS "Build the tests and benchmarks" OFF)
