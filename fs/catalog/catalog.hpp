@@ -1,27 +1,23 @@
 // The pool's records: one RocksDB on the mirror, under an overlay of changes that wait for a commit.
 //
-// Thread-safe. A record that cannot be read throws Fault::io; it never looks absent.
+// Thread-safe. A record that cannot be read throws Fault::io; it never looks absent. Locks are taken in this
+// order: a hold on compactions, write_mutex_, a hold on flushes, database_mutex_.
 #pragma once
 
 #include <shared_mutex>
 
+#include "fs/catalog/database.hpp"
 #include "fs/catalog/key.hpp"
 #include "fs/catalog/mirror_copy.hpp"
-#include "fs/catalog/overlay.hpp"
-
-namespace rocksdb {
-class Snapshot;
-}
+#include "fs/catalog/mirror_scan.hpp"
 
 namespace sxrfs::catalog {
 
-// The most that one compaction writes before it deletes, in units of log_bytes().
-inline constexpr std::uint64_t kMostLogsCompacted = 20;
-
 class Catalog {
  public:
-  // Opens the catalog read-only. `blank` is for a new pool, which has none until admit().
-  Catalog(disk::DiskSet& disks, std::uint64_t cache_bytes, bool blank = false);
+  // Opens the catalog read-only. `blank` is for a new pool, which has none until admit(). Without `threads`,
+  // flushes and compactions run inside calls.
+  Catalog(disk::DiskSet& disks, std::uint64_t cache_bytes, bool blank = false, bool threads = true);
   // Writes nothing.
   ~Catalog();
   Catalog(const Catalog&) = delete;
@@ -29,7 +25,7 @@ class Catalog {
 
   std::optional<std::string> get(const std::string& key);
   // Visits the records from `from` up to `to` in order, until `visit` returns false.
-  using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
+  using Visitor = catalog::Visitor;
   void scan(std::string from, const std::string& to, const Visitor& visit);
   void scan(const std::string& prefix, const Visitor& visit) { scan(prefix, past(prefix), visit); }
 
@@ -37,41 +33,61 @@ class Catalog {
   class Snapshot {
    public:
     explicit Snapshot(Catalog& catalog);
-    ~Snapshot();
+    ~Snapshot() { database_.release(snapshot_); }
     Snapshot(const Snapshot&) = delete;
     Snapshot& operator=(const Snapshot&) = delete;
 
-    std::optional<std::string> get(const std::string& key) const {
-      return catalog_.get_stored(key, snapshot_);
-    }
+    std::optional<std::string> get(const std::string& key) const { return database_.get(key, snapshot_); }
     void scan(const std::string& prefix, const Visitor& visit) const {
-      catalog_.scan_stored(prefix, past(prefix), {}, visit, snapshot_);
+      database_.scan(prefix, past(prefix), {}, visit, snapshot_);
     }
 
    private:
-    Catalog& catalog_;
+    Database& database_;
     std::shared_lock<std::shared_mutex> open_;
     const rocksdb::Snapshot* snapshot_;
   };
 
+  // A commit, by one thread at a time: freeze the overlay, stage(), write_staged(), settle the epoch and
+  // confirm(). If a step fails, it is tried again from write_staged().
+
   Overlay& overlay() { return overlay_; }
-  // Writes the frozen changes and `extra` as one synced batch. After a failure, every later call fails.
-  void write_frozen(Batch&& extra);
-  // Why nothing more can be written until the pool is opened again; empty if all is well.
+  // The next batch is the frozen changes and these.
+  void stage(Batch&& extra);
+  // After a failure the catalog is broken.
+  void write_staged();
+  // Every disk of the epoch has the batch. Throws if the catalog broke meanwhile.
+  void confirm();
+
+  // Why nothing can be written until recover() and admit() have worked; empty if all is well.
   std::string breakage() const;
   void require_unbroken() const;
+  // Breaks the catalog, since what it has written can no longer all be found.
+  void abandon(const std::string& why);
+  // If it is broken: reads it afresh from the disks that have missed no epoch, as a mount would.
+  void recover();
 
-  // Gives the catalog to the disks that are joining, makes the new epoch, and opens for writing if it was
-  // not. Joiners that fail are left out.
-  void admit(const disk::DiskSet::Change& change, const Pace& pace);
+  // Finishes the copies, makes the new epoch, and opens for writing if it was not. `copiers` are those of
+  // change.joining. Joiners that fail are left out.
+  void admit(const disk::DiskSet::Change& change, std::span<Copier* const> copiers);
+  // Puts right whatever another program has done to the names, kinds or lengths of the files.
+  void check_copies();
+  // What the last open found wrong with copies that have not been put right since.
+  std::vector<Flaw> flaws() const;
+  // It has been opened for writing, and may have broken since.
   bool writing() const { return writing_; }
+
   // Moves the log into tables, which shrinks the catalog and makes the next open quick.
   void tidy();
   bool untidy() const;
+  // About what that would write.
+  std::uint64_t unflushed_bytes() const { return unflushed_bytes_; }
+  // A compaction that failed is tried again after this, or after the next flush.
+  void resume_compactions();
   // Rids the tables of dead records now, if that is quick and there may be many. False if it did nothing.
   bool shrink();
-  // Waits up to a few seconds. False if none was running.
-  bool wait_for_compaction();
+  // Waits for one flush or compaction, or without threads does it. False if none is due.
+  bool advance_background();
   // Call after the last commit.
   void close();
 
@@ -80,27 +96,42 @@ class Catalog {
   std::uint64_t log_bytes() const { return log_bytes_; }
 
  private:
-  struct Database;
-  void open(bool writable);
-  // These need database_mutex_. The scan lays `changes` over what is stored, and is false if `visit` was.
-  std::optional<std::string> get_stored(const std::string& key, const rocksdb::Snapshot* snapshot);
-  bool scan_stored(const std::string& from, const std::string& to, const Overlay::Layer& changes,
-                   const Visitor& visit, const rocksdb::Snapshot* snapshot);
-  void set_breakage(const std::string& why);
+  enum class State : std::uint8_t { sound, broken, recovered };
 
+  // catalog_open.cpp
+  void open_newest(const std::function<void(std::uint64_t)>& vet_commit);
+  std::uint64_t stored_commit();
+  std::vector<FilePtr> needed_files();
+  void drop_unfinished_tables();
+  void finish_copies(std::span<Copier* const> joiners, bool online_too, const std::function<void()>& then);
+  void open_for_writing();
+
+  void flush();
+  void set_state(State state, const std::string& why);
+  State state() const;
+
+  const std::uint64_t log_bytes_;
+  const bool threads_;
   Mirror mirror_;
   Overlay overlay_;
-  std::uint64_t log_bytes_ = 0;
-  std::shared_mutex database_mutex_;  // Exclusive only to reopen.
-  std::unique_ptr<Database> database_;
+  std::atomic<bool> blank_;
   std::atomic<bool> writing_{false};
-  std::mutex write_mutex_;  // Guards the next two.
-  std::uint64_t commit_ = 0;
-  std::uint64_t padding_ = 0;  // In the log, since we last had it moved into tables.
-  std::atomic<std::uint64_t> untidy_bytes_{0};
+  std::atomic<bool> closing_{false};
+  std::atomic<std::uint64_t> unflushed_bytes_{0};
   std::atomic<std::uint64_t> erasures_{0};  // Since shrink().
-  mutable std::mutex breakage_mutex_;
+
+  mutable std::mutex state_mutex_;  // Guards the next three.
+  State state_ = State::sound;
   std::string breakage_;
+  std::vector<Flaw> flaws_;
+
+  std::mutex write_mutex_;    // Guards the next three.
+  std::uint64_t commit_ = 0;  // The last that was confirmed.
+  std::optional<Batch> staged_;
+  bool staged_is_written_ = false;
+
+  std::shared_mutex database_mutex_;  // Exclusive only to open or close.
+  Database database_;
 };
 
 }  // namespace sxrfs::catalog

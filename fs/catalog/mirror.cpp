@@ -9,12 +9,6 @@ namespace {
 
 constexpr std::size_t kFramesPerWrite = 256;
 
-std::uint64_t file_seed(const Uuid& pool, Birth birth) {
-  WireWriter out;
-  out.raw(pool.bytes).fixed(birth.epoch.number).fixed(birth.epoch.id).fixed(birth.serial);
-  return xxh3(bytes_of(out.take()), 0);
-}
-
 struct Copy {
   Buffer buffer;
   std::vector<bool> answered;
@@ -58,11 +52,25 @@ std::vector<const disk::Seat*> reading_order(const disk::View& view, std::uint64
 MirroredFile::MirroredFile(const Uuid& pool, std::string plain_name, Birth born)
     : name(std::move(plain_name)),
       birth(born),
-      path(fmt::format("{}/{}@{:x}-{:x}-{:x}", disk::kCatalogFolder, name, born.epoch.number, born.epoch.id,
-                       born.serial)),
-      seed(file_seed(pool, born)) {}
+      path(fmt::format("{}/{}", disk::kCatalogFolder, to_string({name, born}))),
+      seed(frame_seed(pool, born)) {}
 
-Mirror::Mirror(disk::DiskSet& disks) : disks_(disks), pool_(disks.view()->roster.pool) { scan(); }
+Mirror::Mirror(disk::DiskSet& disks) : disks_(disks), pool_(disks.view()->roster.pool) {}
+
+FileSet Mirror::adopt(FileSet files) {
+  const std::lock_guard lock(mutex_);
+  files_.swap(files);
+  // Whoever is still healing or copying one of the old ones must write no more of it.
+  for (const auto& entry : files) entry.second->removed = true;
+  std::uint64_t frames = 0;
+  for (const auto& [name, file] : files_) {
+    file->removed = false;
+    frames += file->frames;
+    if (file->suspect || file->lost) troubled_.insert(name);
+  }
+  stored_frames_ = frames;
+  return files;
+}
 
 FilePtr Mirror::find(const std::string& name) const {
   const std::lock_guard lock(mutex_);
@@ -78,10 +86,36 @@ std::vector<FilePtr> Mirror::files() const {
   return all;
 }
 
-std::uint64_t Mirror::stored_bytes() const {
-  std::uint64_t total = 0;
-  for (const FilePtr& file : files()) total += file->frames * kFrameBytes;
-  return total;
+std::size_t Mirror::file_count() const {
+  const std::lock_guard lock(mutex_);
+  return files_.size();
+}
+
+std::vector<FilePtr> Mirror::troubled_files() {
+  std::vector<FilePtr> troubled;
+  const std::lock_guard lock(mutex_);
+  std::erase_if(troubled_, [&](const std::string& name) {
+    const auto found = files_.find(name);
+    if (found == files_.end() || !(found->second->suspect || found->second->lost)) return true;
+    troubled.push_back(found->second);
+    return false;
+  });
+  return troubled;
+}
+
+bool Mirror::has_lost_frames() {
+  return std::ranges::any_of(troubled_files(), [](const FilePtr& file) { return file->lost.load(); });
+}
+
+void Mirror::refuse_read(const MirroredFile& file) {
+  ++refused_reads_;
+  throw Error(Fault::io, "no disk has a sound copy of part of " + file.name);
+}
+
+void Mirror::grow(MirroredFile& file, std::uint64_t frames) {
+  const std::lock_guard lock(mutex_);
+  file.frames += frames;
+  if (!file.removed) stored_frames_ += frames;
 }
 
 Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t count, bool current_disks_only) {
@@ -123,6 +157,10 @@ Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t cou
   for (std::size_t i = 0; i < count && first + i < durable; ++i) {
     if (!result.frames[i] && !file.removed) file.lost = true;
   }
+  if (file.suspect || file.lost) {
+    const std::lock_guard lock(mutex_);
+    troubled_.insert(file.name);
+  }
   return result;
 }
 
@@ -155,43 +193,57 @@ void Mirror::wait_for_all(const std::vector<disk::Pending>& work) {
   if (!any) throw Error(Fault::io, "no disk could write the catalog");
 }
 
+// Needs mutex_.
+FilePtr Mirror::take(const std::string& name) {
+  if (!writing_) throw Error(Fault::read_only, "the catalog is open read-only");
+  const auto node = files_.extract(name);
+  if (!node) return nullptr;
+  node.mapped()->removed = true;
+  stored_frames_ -= node.mapped()->frames;
+  return node.mapped();
+}
+
 // Needs no sync: a file that comes back after a power cut is one that RocksDB no longer names.
 void Mirror::remove_copies(const FilePtr& file) {
   if (!file) return;
-  file->removed = true;
-  on_every_disk([path = file->path](disk::Files& files) { files.remove(path); });
+  on_every_disk([path = file->path](disk::Files& files) {
+    files.remove(path);
+    files.measure();
+  });
 }
 
 FilePtr Mirror::create(const std::string& name) {
-  if (!writing_) throw Error(Fault::read_only, "the catalog is open read-only");
   std::unique_lock lock(mutex_);
+  const FilePtr replaced = take(name);
   ++last_birth_.serial;
-  auto file = std::make_shared<MirroredFile>(pool_, name, last_birth_);
-  const FilePtr replaced = std::exchange(files_[name], file);
+  auto file = files_[name] = std::make_shared<MirroredFile>(pool_, name, last_birth_);
   lock.unlock();
   remove_copies(replaced);
   return file;
 }
 
 void Mirror::remove(const std::string& name) {
-  remove_copies(find(name));
-  const std::lock_guard lock(mutex_);
-  files_.erase(name);
+  std::unique_lock lock(mutex_);
+  const FilePtr file = take(name);
+  lock.unlock();
+  remove_copies(file);
 }
 
 void Mirror::rename(const std::string& from, const std::string& to) {
-  const FilePtr source = find(from);
+  std::unique_lock lock(mutex_);
+  const FilePtr source = take(from);
+  lock.unlock();
   if (!source) throw Error(Fault::not_found, "the catalog has no file " + from);
   const auto target = std::make_shared<MirroredFile>(pool_, to, source->birth);
   target->frames = source->frames.load();
   target->bytes = source->bytes.load();
   target->durable_frames = source->frames.load();
-  source->removed = true;
   wait_for_all(
       on_every_disk([source, target](disk::Files& files) { files.rename(source->path, target->path); }));
-  std::unique_lock lock(mutex_);
-  files_.erase(from);
-  const FilePtr replaced = std::exchange(files_[to], target);
+  lock.lock();
+  const FilePtr replaced = take(to);
+  files_[to] = target;
+  stored_frames_ += target->frames;
   lock.unlock();
   remove_copies(replaced);
 }
@@ -209,9 +261,27 @@ void Appender::flush(bool sync) {
   if (sync) file_->durable_frames = file_->frames.load();
 }
 
+// A disk that is leaving may fill up: it has no future to protect.
+void Appender::require_room(std::uint64_t bytes) {
+  // Each write measures its disk, so the figures are fresh once the last has ended.
+  if (!in_flight_.empty()) Mirror::wait_for_all(std::exchange(in_flight_, {}));
+  const auto view = mirror_.disks().view();
+  for (const disk::Seat& seat : view->seats) {
+    if (!seat.staying()) continue;
+    const auto fits = [&] {
+      const disk::Capacity capacity = seat.disk->capacity();
+      return capacity.free >= bytes + leave_free_.value_or(0) &&
+             (file_->frames != 0 || capacity.free_files > 2);
+    };
+    if (!fits() && seat.disk->write(&disk::Files::measure).wait() && !fits())
+      throw Error(Fault::no_space, seat.path() + " has no room to compact the catalog");
+  }
+}
+
 void Appender::send(std::size_t length, bool sync) {
   const std::uint64_t first = file_->frames;
   const std::size_t count = (length + kFramePayloadBytes - 1) / kFramePayloadBytes;
+  if (leave_free_) require_room(count * kFrameBytes);
   const Buffer frames(count * kFrameBytes);
   const Bytes payload = bytes_of(held_).first(length);
   for (std::size_t i = 0; i < count; ++i) {
@@ -223,13 +293,14 @@ void Appender::send(std::size_t length, bool sync) {
   held_.erase(0, length);
 
   const auto earlier = std::exchange(
-      in_flight_, mirror_.on_every_disk([file = file_, frames, first, sync](disk::Files& files) {
+      in_flight_, mirror_.on_every_disk([file = file_, frames, first, count, sync](disk::Files& files) {
         if (frames.size() != 0) files.write(file->path, first * kFrameBytes, frames.bytes());
         // XFS keeps space past the end of a growing file until it is told the final size.
         if (sync && file->is_table()) files.truncate(file->path, first * kFrameBytes + frames.size());
         if (sync) files.sync(file->path);
+        if (file->is_table() || count > 1) files.measure();
       }));
-  file_->frames += count;
+  mirror_.grow(*file_, count);
   file_->bytes += length;
   if (!earlier.empty()) Mirror::wait_for_all(earlier);
 }

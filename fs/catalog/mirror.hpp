@@ -2,29 +2,23 @@
 //
 // A file is the union of the sound frames in its copies, so damage at different places on every disk loses
 // nothing. Its stored name carries the epoch in which the catalog was opened and a serial number: no two
-// files of a pool ever share one, and of two with the same plain name the later wins.
+// files of a pool ever share one. Thread-safe.
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "fs/catalog/frame.hpp"
+#include "fs/catalog/stored_name.hpp"
 #include "fs/disk/disk_set.hpp"
 
 namespace sxrfs::catalog {
-
-inline constexpr const char* kCurrentFile = "CURRENT";
-
-struct Birth {
-  disk::Epoch epoch;
-  std::uint64_t serial = 0;
-
-  auto operator<=>(const Birth&) const = default;
-};
 
 struct MirroredFile {
   MirroredFile(const Uuid& pool, std::string plain_name, Birth born);
   // Tables are read at any offset, so all their frames but the last are full.
   bool is_table() const { return name.ends_with(".sst"); }
+  bool is_log() const { return name.ends_with(".log"); }
 
   const std::string name;
   const Birth birth;
@@ -38,8 +32,11 @@ struct MirroredFile {
   std::atomic<bool> suspect{false};              // A copy gave a bad frame.
   std::atomic<bool> lost{false};                 // No copy in reach has some durable frame.
   std::atomic<bool> removed{false};
+  std::atomic<bool> replayed{false};  // RocksDB has read it from its start.
 };
 using FilePtr = std::shared_ptr<MirroredFile>;
+// By RocksDB's names.
+using FileSet = std::map<std::string, FilePtr>;
 
 // Frames gathered from whichever copies have them.
 struct Gathered {
@@ -50,14 +47,23 @@ struct Gathered {
 
 class Mirror {
  public:
-  // Finds the files on the disks that hold the newest catalog. Writes nothing.
+  // It has no files until adopt().
   explicit Mirror(disk::DiskSet& disks);
+  // Takes these as its files, and returns those that it had. Only while it is not writing.
+  FileSet adopt(FileSet files);
 
   disk::DiskSet& disks() { return disks_; }
   FilePtr find(const std::string& name) const;
   std::vector<FilePtr> files() const;
+  std::size_t file_count() const;
+  // Those that are suspect or lost.
+  std::vector<FilePtr> troubled_files();
+  bool has_lost_frames();
   // Per disk.
-  std::uint64_t stored_bytes() const;
+  std::uint64_t stored_bytes() const { return stored_frames_ * kFrameBytes; }
+  // Rises each time that RocksDB is refused bytes which no disk could give.
+  std::uint64_t refused_reads() const { return refused_reads_; }
+  [[noreturn]] void refuse_read(const MirroredFile& file);
 
   // Blames the disks whose copies of durable frames are bad.
   Gathered gather(MirroredFile& file, std::uint64_t first, std::size_t count,
@@ -78,33 +84,41 @@ class Mirror {
   static void wait_for_all(const std::vector<disk::Pending>& work);
 
  private:
-  void scan();
-  void measure_table(MirroredFile& file, const std::vector<std::uint64_t>& sizes);
-  void measure_log(MirroredFile& file, std::uint64_t longest);
+  friend class Appender;
+
+  void grow(MirroredFile& file, std::uint64_t frames);
+  FilePtr take(const std::string& name);
   void remove_copies(const FilePtr& file);
 
   disk::DiskSet& disks_;
   const Uuid pool_;
   std::atomic<bool> writing_{false};
-  mutable std::mutex mutex_;
-  std::map<std::string, FilePtr> files_;
+  std::atomic<std::uint64_t> stored_frames_{0};
+  std::atomic<std::uint64_t> refused_reads_{0};
+  mutable std::mutex mutex_;  // Guards the rest.
+  FileSet files_;
+  std::set<std::string> troubled_;
   Birth last_birth_;
 };
 
 // Writes one file from start to end. One thread at a time.
 class Appender {
  public:
-  Appender(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) {}
+  // With `leave_free` it throws Fault::no_space rather than take any disk below that many free bytes.
+  Appender(Mirror& mirror, FilePtr file, std::optional<std::uint64_t> leave_free = std::nullopt)
+      : mirror_(mirror), file_(std::move(file)), leave_free_(leave_free) {}
 
   void append(Bytes bytes);
   // Ends the current frame, so that no later write touches a synced page.
   void flush(bool sync);
 
  private:
+  void require_room(std::uint64_t bytes);
   void send(std::size_t length, bool sync);
 
   Mirror& mirror_;
   FilePtr file_;
+  std::optional<std::uint64_t> leave_free_;
   std::string held_;
   std::vector<disk::Pending> in_flight_;
 };

@@ -1,167 +1,239 @@
 #include "fs/catalog/mirror_copy.hpp"
 
+#include "fs/disk/log.hpp"
+
 namespace sxrfs::catalog {
 namespace {
 
-constexpr std::uint64_t kFramesPerCheck = 256;
+// A disk writes in order and stops at its first error, and RocksDB has two tables open at most. So of those
+// with the right length, only the last few can have missed their sync.
+constexpr std::size_t kTablesInDoubt = 3;
+constexpr int kMostPasses = 4;
 
-struct Mended {
-  std::uint64_t durable_frames = 0;  // Rewritten, and the disk's own fault.
-  bool lost = false;                 // A frame that matters is bad on every disk.
-  bool lost_synced = false;          // And RocksDB was told that it is safe.
-};
-
-// The queue's order keeps this from bringing back a file that was removed meanwhile.
-disk::Pending unless_removed(disk::Disk& target, const FilePtr& file, disk::Work work) {
-  return target.write([file, work = std::move(work)](disk::Files& files) {
-    if (!file->removed) work(files);
-  });
-}
-
-void mend_chunk(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::uint64_t first,
-                std::size_t count, Mended& mended) {
-  const Buffer own(count * kFrameBytes);
-  const bool answered = target
-                            .read([file, own, first](disk::Files& files) {
-                              files.read(file->path, first * kFrameBytes, own.bytes());
-                            })
-                            .wait();
-  std::vector<bool> bad(count);
-  for (std::size_t i = 0; i < count; ++i)
-    bad[i] = !answered || !read_frame(frame_at(own, i), file->seed, first + i);
-  if (std::ranges::count(bad, true) == 0) return;
-
-  const Gathered good = mirror.gather(*file, first, count);
-  std::vector<disk::Pending> writes;
-  for (std::size_t begin = 0; begin < count; ++begin) {
-    std::size_t end = begin;
-    while (end < count && bad[end] && good.frames[end]) ++end;
-    const bool durable = first + begin < file->durable_frames;
-    if (durable) mended.durable_frames += end - begin;
-    if (bad[begin] && !good.frames[begin] && (durable || !file->is_table())) mended.lost = true;
-    if (bad[begin] && !good.frames[begin] && durable) mended.lost_synced = true;
-    if (end == begin) continue;
-    writes.push_back(
-        unless_removed(target, file, [file, frames = good.buffer, first, begin, end](disk::Files& files) {
-          files.write(file->path, (first + begin) * kFrameBytes,
-                      frames.bytes().subspan(begin * kFrameBytes, (end - begin) * kFrameBytes));
-        }));
-    begin = end - 1;
-  }
-  disk::wait_all(writes);
-}
-
-Mended mend(Mirror& mirror, const FilePtr& file, disk::Disk& target, std::uint64_t frames, const Pace& pace) {
-  Mended mended;
-  for (std::uint64_t first = 0; first < frames && target.sound() && !file->removed;
-       first += kFramesPerCheck) {
-    const std::size_t count = std::min(kFramesPerCheck, frames - first);
-    mend_chunk(mirror, file, target, first, count, mended);
-    if (pace) pace(count * kFrameBytes);
-  }
-  return file->removed ? Mended() : mended;
-}
-
-void drop_cached_copy(disk::Disk& target, const FilePtr& file) {
-  unless_removed(target, file, [file](disk::Files& files) { files.drop_cache(file->path); }).wait();
+auto copying_order(const FilePtr& file) {
+  return std::pair(file->is_table()             ? 0
+                   : file->is_log()             ? 3
+                   : file->name == kCurrentFile ? 2
+                                                : 1,
+                   file->birth);
 }
 
 }  // namespace
 
-std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace) {
-  std::uint64_t healed = 0;
-  bool lost = false;
-  for (const auto& target : mirror.disks().view()->online_disks()) {
-    const std::uint64_t frames = file->durable_frames;
-    drop_cached_copy(*target, file);
-    const Mended mended = mend(mirror, file, *target, frames, pace);
-    unless_removed(*target, file, [file](disk::Files& files) { files.sync(file->path); }).wait();
-    target->count_errors(mended.durable_frames);
-    healed += mended.durable_frames;
-    lost = lost || mended.lost;
-  }
-  file->suspect = false;
-  file->lost = lost;
-  if (lost) {
-    throw Error(Fault::io, "part of the catalog file " + file->name +
-                               " is damaged on every disk. Copy out what you can with `sxrfs extract`");
-  }
-  return healed;
+Copier::Copier(Mirror& mirror, disk::Seat target) : mirror_(mirror), target_(std::move(target)) {
+  if (!list_target()) return;
+  trust_tables();
+  plan_tables();
 }
 
-void Copier::copy(const FilePtr& file, const Pace& pace) {
-  const std::uint64_t frames = file->frames;
-  if (frames == 0) return;
-  // After a failed sync the page cache may hold what the media does not.
-  if (!was_online_) drop_cached_copy(*target_, file);
-  const Mended mended = mend(mirror_, file, *target_, frames, pace);
-  if (was_online_) target_->count_errors(mended.durable_frames);
-  const auto view = mirror_.disks().view();
-  for (const disk::Seat& seat : view->seats) {
-    if (!mended.lost || !target_->sound() || !seat.member.online || (seat.disk && seat.disk->sound()))
-      continue;
-    throw Error(Fault::io, "part of the catalog is only on disks that are away, such as " + seat.path() +
-                               ". Bring them back, or unmount and mount again");
+bool Copier::list_target() {
+  disk::Disk& disk = *target_.disk;
+  // In the write queue, this also waits for the changes that the listing must show.
+  const auto made = disk.write([](disk::Files& files) {
+    files.make_folder(disk::kCatalogFolder);
+    files.make_folder(disk::kSegmentFolder);
+    files.measure();
+  });
+  if (!made.wait()) return false;
+  try {
+    found_.clear();
+    for (const disk::Entry& entry : disk.list(disk::kCatalogFolder))
+      found_.emplace(std::string(disk::kCatalogFolder) + "/" + entry.name, entry);
+    return true;
+  } catch (const Error& error) {
+    disk.fail(disk::Health::unwritable, error.what());
+    return false;
   }
-  // RocksDB has dropped files on the strength of that frame, and without it the target's old ones are all
-  // there is.
-  if (mended.lost_synced && !file->is_table() && target_->sound()) {
-    throw Error(Fault::io, "no disk has a sound copy of part of the catalog file " + file->name +
-                               ". Unmount and mount again");
-  }
-  unless_removed(*target_, file, [file, frames](disk::Files& files) {
-    files.truncate(file->path, frames * kFrameBytes);
-    files.sync(file->path);
-  }).wait();
 }
 
-void Copier::copy_tables(const Pace& pace) {
+const disk::Entry* Copier::own_copy(const MirroredFile& file) const {
+  const auto found = found_.find(file.path);
+  return found != found_.end() && found->second.is_own_file() ? &found->second : nullptr;
+}
+
+void Copier::trust_tables() {
+  const auto& label = target_.contents.label;
+  if (!target_.current && !(label && label->whole_catalog)) return;
+  const auto live = mirror_.files();
+  // The manifest names a table only after its sync.
+  const bool all_synced = target_.current || std::ranges::none_of(live, [&](const FilePtr& file) {
+                            const disk::Entry* copy = own_copy(*file);
+                            return file->name.starts_with("MANIFEST") &&
+                                   (copy == nullptr || copy->size != file->frames * kFrameBytes);
+                          });
+  std::set<Birth> in_doubt;
+  for (const auto& [path, entry] : found_) {
+    const auto stored = parse_stored_name(entry.name);
+    if (stored && stored->name.ends_with(".sst") && !all_synced) in_doubt.insert(stored->birth);
+    if (in_doubt.size() > kTablesInDoubt) in_doubt.erase(in_doubt.begin());
+  }
+  for (const FilePtr& file : live) {
+    const disk::Entry* copy = own_copy(*file);
+    if (file->is_table() && file->durable_frames != 0 && !file->suspect && !file->lost &&
+        !in_doubt.contains(file->birth) && copy != nullptr && copy->size == file->frames * kFrameBytes)
+      whole_.insert(file->path);
+  }
+}
+
+void Copier::plan_tables() {
   for (const FilePtr& file : mirror_.files()) {
     // A table is synced once, when it is complete.
-    if (!file->is_table() || file->durable_frames == 0) continue;
-    copy(file, pace);
-    done_.insert(file->path);
+    if (!file->is_table() || file->durable_frames == 0 || whole_.contains(file->path)) continue;
+    planned_.push_back(file);
+    planned_frames_ += file->frames;
+  }
+  if (!planned_.empty()) ++passes_;
+  // Those in doubt come first, since they are the last few only until others have been added.
+  std::ranges::stable_partition(planned_, [&](const FilePtr& file) { return own_copy(*file) != nullptr; });
+}
+
+std::uint64_t Copier::bytes_left() const {
+  return (planned_frames_ + (transfer_ ? transfer_->frames - transfer_->next : 0)) * kFrameBytes;
+}
+
+bool Copier::has_room() const {
+  const disk::Capacity capacity = target_.disk->capacity();
+  std::uint64_t bytes = disk::standing_reserve(capacity.total) / 2;
+  std::uint64_t files = 2;
+  for (const FilePtr& file : mirror_.files()) {
+    if (file->is_table() && (file->durable_frames == 0 || own_copy(*file) != nullptr)) continue;
+    bytes += file->frames * kFrameBytes;
+    files += own_copy(*file) != nullptr ? 0 : 1;
+  }
+  return capacity.free >= bytes && capacity.free_files >= files;
+}
+
+Copier::Transfer Copier::begin(const FilePtr& file) {
+  const disk::Entry* copy = own_copy(*file);
+  const std::uint64_t frames = file->frames;
+  // A copy that has its name and its length is taken for whole, so it gets both at once. A current disk's
+  // log is mended where it is: after a crash all copies of it count together.
+  const bool in_place = copy != nullptr && (copy->size == frames * kFrameBytes || target_.current);
+  const std::string path = in_place ? file->path : file->path + std::string(kPartSuffix);
+  unless_removed(*target_.disk, file, [path, in_place, stale = !target_.current](disk::Files& files) {
+    if (!in_place) files.remove(path);
+    // After a failed sync the page cache may hold what the media does not.
+    if (in_place && stale) files.drop_cache(path);
+  }).wait();
+  return {file, path, frames};
+}
+
+void Copier::advance(Transfer& transfer) {
+  const std::uint64_t first = transfer.next;
+  transfer.next = std::min(first + kFramesPerCheck, transfer.frames);
+  if (transfer.file->removed || !target_.disk->sound()) {
+    transfer.next = transfer.frames;
+  } else {
+    mend_frames(mirror_, transfer.file, *target_.disk, transfer.path, first, transfer.frames,
+                transfer.mended);
   }
 }
 
-std::optional<std::map<std::string, std::uint64_t>> Copier::sizes_on_target() {
-  const auto found = std::make_shared<std::map<std::string, std::uint64_t>>();
-  const auto listed = target_->write([found](disk::Files& files) {
-    files.make_folder(disk::kCatalogFolder);
-    for (const disk::Entry& entry : files.directory()->list(disk::kCatalogFolder)) {
-      found->emplace(std::string(disk::kCatalogFolder) + "/" + entry.name, entry.size);
+void Copier::end(const Transfer& transfer) {
+  const FilePtr& file = transfer.file;
+  if (!target_.disk->sound()) return;
+  // A table that has rotted on the disks that are online costs only its own records. With none online, the
+  // frame is more likely on one that has just gone.
+  const bool unusable = !file->is_table() || mirror_.disks().view()->online_disks().empty();
+  if (transfer.mended.lost && unusable && !file->removed) {
+    throw Error(Fault::io, "no disk here has a sound copy of part of the catalog file " + file->name +
+                               ". Bring back the missing disks");
+  }
+  if (target_.current) target_.disk->count_errors(transfer.mended.durable_frames);
+  const auto closing =
+      target_.disk->write([file, path = transfer.path, frames = transfer.frames](disk::Files& files) {
+        if (file->removed) return files.remove(path);
+        files.truncate(path, frames * kFrameBytes);
+        files.sync(path);
+        if (path != file->path) files.rename(path, file->path);
+        files.measure();
+      });
+  if (closing.wait() && file->is_table() && !file->removed) whole_.insert(file->path);
+}
+
+bool Copier::has_bulk_left() {
+  if (!target_.disk->sound()) return false;
+  // RocksDB may have made new tables meanwhile, and may never stop.
+  if (!transfer_ && planned_.empty() && passes_ < kMostPasses) plan_tables();
+  return transfer_ || !planned_.empty();
+}
+
+std::uint64_t Copier::step() {
+  if (!transfer_) {
+    transfer_ = begin(planned_.front());
+    planned_frames_ -= transfer_->frames;
+    planned_.pop_front();
+  }
+  const std::uint64_t before = transfer_->mended.durable_frames;
+  advance(*transfer_);
+  const std::uint64_t written = transfer_->mended.durable_frames - before;
+  if (transfer_->next == transfer_->frames) end(*std::exchange(transfer_, std::nullopt));
+  return written * kFrameBytes;
+}
+
+// A file is deleted only if it is empty, or proves by its checksum to be one that the catalog has dropped.
+void Copier::clear_out(const std::string& path, const disk::Entry& entry, const std::set<Birth>& live,
+                       bool keep) {
+  disk::Disk& disk = *target_.disk;
+  const bool part = entry.name.ends_with(kPartSuffix);
+  const auto stored =
+      parse_stored_name(entry.name.substr(0, entry.name.size() - (part ? kPartSuffix.size() : 0)));
+  bool ours = stored && entry.is_file() && (part || entry.size == 0);
+  if (stored && entry.is_file() && !ours && !keep) {
+    const Buffer page(kFrameBytes);
+    const bool read =
+        disk.read([path, page](disk::Files& files) { files.read(path, 0, page.bytes()); }).wait();
+    const bool unwritten = std::ranges::all_of(page.bytes(), [](std::byte b) { return b == std::byte{0}; });
+    const std::uint64_t seed = frame_seed(mirror_.disks().view()->roster.pool, stored->birth);
+    // RocksDB renames these into place, so they share the birth of a live file.
+    const bool misnamed = live.contains(stored->birth) && !stored->name.ends_with(".dbtmp");
+    ours = read && (unwritten || (read_frame(page.bytes(), seed, 0) && !misnamed));
+  }
+  const auto clearing = disk.write([path, ours](disk::Files& files) {
+    if (ours) {
+      files.remove(path);
+    } else if (files.directory()->find(path)) {
+      files.move_aside(path);
     }
   });
-  return listed.wait() ? std::optional(*found) : std::nullopt;
+  if (clearing.wait() && !ours)
+    log_warning(target_.path() + "/" + path + " is no part of the catalog, and is now in " +
+                disk::kStrayFolder);
 }
 
 void Copier::remove_outdated() {
-  auto found = sizes_on_target();
-  if (!found) return;
-  for (const FilePtr& file : mirror_.files()) found->erase(file->path);
-  for (const auto& stray : *found)
-    target_->write([path = stray.first](disk::Files& files) { files.remove(path); });
+  if (!list_target()) return;
+  auto outdated = found_;
+  std::set<Birth> live;
+  for (const FilePtr& file : mirror_.files()) {
+    outdated.erase(file->path);
+    live.insert(file->birth);
+  }
+  // What `sxrfs salvage` could use is kept for it.
+  const bool keep = !target_.current && mirror_.has_lost_frames();
+  for (const auto& [path, entry] : outdated) {
+    if (!entry.name.starts_with(disk::kSpareInodePrefix)) clear_out(path, entry, live, keep);
+  }
+  target_.disk
+      ->write([](disk::Files& files) {
+        files.directory()->sync_folder(disk::kCatalogFolder);
+        files.measure();
+      })
+      .wait();
 }
 
 void Copier::finish() {
-  auto found = sizes_on_target();
-  if (!found) return;
-
-  // CURRENT goes last, so that it never names a file that this disk lacks.
+  transfer_.reset();
   auto files = mirror_.files();
-  std::ranges::stable_partition(files, [](const FilePtr& file) { return file->name != kCurrentFile; });
+  std::ranges::sort(files, {}, copying_order);
   for (const FilePtr& file : files) {
-    const auto size = found->extract(file->path);
-    const bool trusted = was_online_ && file->is_table() && !file->suspect && size &&
-                         size.mapped() == file->frames * kFrameBytes;
-    if (!trusted && !done_.contains(file->path)) copy(file, {});
+    if (whole_.contains(file->path) || (file->is_table() ? file->durable_frames : file->frames) == 0)
+      continue;
+    Transfer transfer = begin(file);
+    while (transfer.next != transfer.frames) advance(transfer);
+    end(transfer);
   }
-  target_
-      ->write([strays = std::move(*found)](disk::Files& on_disk) {
-        for (const auto& stray : strays) on_disk.remove(stray.first);
-        on_disk.directory()->sync_folder(disk::kCatalogFolder);
-      })
-      .wait();
+  remove_outdated();
 }
 
 }  // namespace sxrfs::catalog

@@ -1,41 +1,62 @@
-// Making the disks' copies of the catalog whole.
+// Bringing one disk's copy of the catalog up to date. One thread at a time.
+//
+// At every moment a stale disk holds a catalog that opens. The tables come first and harm nothing. The
+// manifest, CURRENT and the logs follow in that order, each by a rename, and only then do old files go.
 #pragma once
 
-#include <set>
+#include <deque>
 
-#include "fs/catalog/mirror.hpp"
+#include "fs/catalog/mirror_heal.hpp"
 
 namespace sxrfs::catalog {
 
-// Called with the bytes that were just read or written. It may sleep, or throw to stop the job.
-using Pace = std::function<void(std::uint64_t)>;
-
-// Checks the durable frames of `file` on the media of every online disk, and writes the bad ones again.
-// Returns how many. Safe while RocksDB runs. Throws if a frame is bad on all of them.
-std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace);
-
-// Brings one disk's copy up to date.
 class Copier {
  public:
-  // The tables of a disk that was online up to now are trusted if their size is right.
-  Copier(Mirror& mirror, std::shared_ptr<disk::Disk> target, bool was_online)
-      : mirror_(mirror), target_(std::move(target)), was_online_(was_online) {}
+  // Lists what the disk has. Here and below, a failure of that disk takes it out of use and throws nothing.
+  Copier(Mirror& mirror, disk::Seat target);
 
-  // Frees the space of files that the catalog has dropped. Only for a disk whose own copy counts for nothing.
+  const disk::Seat& target() const { return target_; }
+  // Of the tables that step() has yet to copy or check.
+  std::uint64_t bytes_left() const;
+  // Whether the new files fit beside the old ones.
+  bool has_room() const;
+  // Frees the space of the files that the catalog has dropped, and so gives up the disk's own copy.
   void remove_outdated();
-  // The bulk of the work, which is safe while RocksDB runs.
-  void copy_tables(const Pace& pace);
-  // Makes the copy exact and durable. RocksDB must be paused or read-only. On failure the disk is out of use.
+
+  // The bulk of the work is safe while RocksDB runs.
+  bool has_bulk_left();
+  // A piece of it. Returns the bytes that the disk lacked.
+  std::uint64_t step();
+  // Makes the copy exact and durable. RocksDB must be held or read-only. Throws Fault::io if no disk in
+  // reach has some frame that the copy cannot do without.
   void finish();
 
  private:
-  std::optional<std::map<std::string, std::uint64_t>> sizes_on_target();
-  void copy(const FilePtr& file, const Pace& pace);
+  struct Transfer {
+    FilePtr file;
+    std::string path;
+    std::uint64_t frames = 0;
+    std::uint64_t next = 0;
+    Mended mended;
+  };
+
+  bool list_target();
+  void trust_tables();
+  void plan_tables();
+  const disk::Entry* own_copy(const MirroredFile& file) const;
+  Transfer begin(const FilePtr& file);
+  void advance(Transfer& transfer);
+  void end(const Transfer& transfer);
+  void clear_out(const std::string& path, const disk::Entry& entry, const std::set<Birth>& live, bool keep);
 
   Mirror& mirror_;
-  std::shared_ptr<disk::Disk> target_;
-  bool was_online_;
-  std::set<std::string> done_;
+  disk::Seat target_;
+  std::map<std::string, disk::Entry> found_;  // By path.
+  std::set<std::string> whole_;               // Tables that need nothing more.
+  std::deque<FilePtr> planned_;
+  std::uint64_t planned_frames_ = 0;
+  int passes_ = 0;
+  std::optional<Transfer> transfer_;
 };
 
 }  // namespace sxrfs::catalog

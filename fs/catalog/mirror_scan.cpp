@@ -1,107 +1,223 @@
-// Working out, at open, which files the catalog has and how long they are.
-//
-// | Found on the current disks                        | Meaning                          | Outcome          |
-// | a name with several births                        | the removal was not synced       | the latest wins  |
-// | a CURRENT with no sound frame                     | a copy was cut short             | the one before   |
-// | a log from another open than CURRENT's            | replayed already, or never used  | ignored          |
-// | a log frame that no disk has, nothing synced past | the end, perhaps torn            | the log ends     |
-// | the same, but a later frame says it was synced    | lost on every disk               | reading it fails |
-#include <set>
+#include "fs/catalog/mirror_scan.hpp"
 
-#include "fs/catalog/mirror.hpp"
+#include <fmt/core.h>
 
 namespace sxrfs::catalog {
 namespace {
 
 constexpr std::uint64_t kFramesPerScan = 256;
 
-using Sizes = std::vector<std::uint64_t>;
-using Listing = std::map<std::pair<std::string, Birth>, Sizes>;
-
-std::optional<Birth> parse_birth(std::string_view text) {
-  const std::size_t first = text.find('-');
-  const std::size_t last = text.rfind('-');
-  if (first == last) return std::nullopt;
-  const auto number = parse_hex(text.substr(0, first));
-  const auto id = parse_hex(text.substr(first + 1, last - first - 1));
-  const auto serial = parse_hex(text.substr(last + 1));
-  if (!number || !id || !serial) return std::nullopt;
-  return Birth{{*number, *id}, *serial};
-}
-
-Listing list_current_disks(const disk::View& view) {
-  Listing listing;
-  for (const auto& disk : view.online_disks()) {
-    const auto entries = std::make_shared<std::vector<disk::Entry>>();
-    const auto listed = disk->read(
-        [entries](disk::Files& files) { *entries = files.directory()->list(disk::kCatalogFolder); });
-    if (!listed.wait()) {
-      disk->fail(disk::Health::worn, listed.error());
-      continue;
-    }
-    for (const disk::Entry& entry : *entries) {
-      const std::size_t at = entry.name.find('@');
-      const auto birth = at == std::string::npos ? std::nullopt : parse_birth(entry.name.substr(at + 1));
-      if (birth) listing[{entry.name.substr(0, at), *birth}].push_back(entry.size);
-    }
-  }
-  return listing;
+// RocksDB numbers its logs in the order in which it makes them.
+bool in_order(const MirroredFile& a, const MirroredFile& b) {
+  return (a.birth < b.birth) == (std::pair(a.name.size(), a.name) < std::pair(b.name.size(), b.name));
 }
 
 }  // namespace
 
-void Mirror::scan() {
-  for (const auto& [key, sizes] : list_current_disks(*disks_.view())) {
-    const auto file = std::make_shared<MirroredFile>(pool_, key.first, key.second);
-    if (file->is_table()) {
-      measure_table(*file, sizes);
-    } else {
-      measure_log(*file, std::ranges::max(sizes) / kFrameBytes);
-      // A crash may have come while it was being removed, so lacking it is no fault.
-      if (sizes.size() < disks_.view()->online_disks().size()) file->durable_frames = 0;
+MirrorScan::MirrorScan(Mirror& mirror) : mirror_(mirror), view_(mirror.disks().view()) {
+  std::map<StoredName, Candidate> named;
+  for (const disk::Seat& seat : view_->seats) {
+    if (!seat.online()) continue;
+    std::vector<disk::Entry> entries;
+    try {
+      entries = seat.disk->list(disk::kCatalogFolder);
+    } catch (const Error& error) {
+      seat.disk->fail(disk::Health::worn, error.what());
+      continue;
     }
-    if (file->name != kCurrentFile || file->frames != 0) files_[file->name] = file;
+    auto& listing = listings_[seat.member.number];
+    for (const disk::Entry& entry : entries) {
+      listing.emplace(entry.name, entry);
+      if (const auto stored = parse_stored_name(entry.name); stored && entry.is_file())
+        named[*stored].sizes[seat.member.number] = entry.size;
+    }
   }
-  const FilePtr current = find(kCurrentFile);
-  std::erase_if(files_, [&](const auto& entry) {
-    return entry.first.ends_with(".log") && (!current || entry.second->birth.epoch != current->birth.epoch);
-  });
+  for (auto& [stored, candidate] : named) {
+    const FilePtr file = candidate.file = std::make_shared<MirroredFile>(view_->roster.pool, stored.name, stored.birth);
+    if (file->is_table()) measure_table(candidate);
+    if (file->is_table() ? file->frames == 0 : !measure_log(candidate)) continue;
+    // Births sort within a name, so the last is the latest.
+    if (file->name == kCurrentFile && file->frames != 0) current_ = file;
+    candidates_.push_back(std::move(candidate));
+  }
 }
 
 // RocksDB knows the size of each table that it needs, and refuses one that falls short.
-void Mirror::measure_table(MirroredFile& file, const Sizes& sizes) {
-  for (const std::uint64_t size : std::set<std::uint64_t, std::greater<>>(sizes.begin(), sizes.end())) {
-    if (size < kFrameBytes) return;
-    const Gathered last = gather(file, size / kFrameBytes - 1, 1);
+void MirrorScan::measure_table(Candidate& candidate) {
+  MirroredFile& file = *candidate.file;
+  std::set<std::uint64_t, std::greater<>> lengths;
+  for (const auto& copy : candidate.sizes) lengths.insert(copy.second / kFrameBytes);
+  lengths.erase(0);
+  for (const std::uint64_t length : lengths) {
+    const Gathered last = mirror_.gather(file, length - 1, 1);
     if (const auto& frame = last.frames[0]) {
-      file.frames = size / kFrameBytes;
+      file.frames = length;
       file.bytes = frame->offset + frame->payload.size();
       return;
     }
   }
 }
 
-void Mirror::measure_log(MirroredFile& file, std::uint64_t longest) {
+// False if nothing shows that there is such a file.
+bool MirrorScan::measure_log(Candidate& candidate) {
+  MirroredFile& file = *candidate.file;
+  std::vector<std::uint64_t> lengths;
+  lengths.reserve(candidate.sizes.size());
+  for (const auto& copy : candidate.sizes) lengths.push_back(copy.second / kFrameBytes);
+  std::ranges::sort(lengths);
+  // No log is a GiB long. Past what most copies have, it is read only for as long as it verifies.
+  const std::uint64_t usual = std::min(lengths[(lengths.size() - 1) / 2], kGiB / kFrameBytes);
   std::uint64_t durable = 0;
-  for (std::uint64_t first = 0; first < longest; first += kFramesPerScan) {
-    const Gathered chunk = gather(file, first, std::min(kFramesPerScan, longest - first), true);
-
-    bool any = false;
+  bool any = false;
+  for (std::uint64_t first = 0; first < lengths.back(); first += kFramesPerScan) {
+    const Gathered chunk = mirror_.gather(file, first, std::min(kFramesPerScan, lengths.back() - first), true);
+    bool any_here = false;
     for (std::size_t i = 0; i < chunk.frames.size(); ++i) {
       const auto& frame = chunk.frames[i];
       if (!chunk.answered[i] && file.frames == first + i) file.cut_short = true;
       if (!frame) continue;
-      any = true;
+      any = any_here = true;
       durable = std::max<std::uint64_t>(durable, frame->durable_frames);
       if (file.frames != first + i) continue;
       ++file.frames;
       file.bytes += frame->payload.size();
     }
-    // No log is this long, so the rest is noise.
-    if (!any && first * kFrameBytes > kGiB) break;
+    if (!any_here && first >= usual) break;
   }
   if (durable > file.frames) file.cut_short = true;
-  file.durable_frames = std::min(durable, file.frames.load());
+  candidate.synced = std::min(durable, file.frames.load());
+  // A crash may have come while it was being removed, so lacking it is no fault.
+  if (lengths.size() == listings_.size()) file.durable_frames = candidate.synced;
+  return any || file.cut_short;
+}
+
+// Gives each birth one name and each name one birth, the best supported first. With `believed`, that disk's
+// names come before all others, and only its logs count.
+std::optional<FileSet> MirrorScan::reading_by(std::optional<disk::DiskNumber> believed) const {
+  const disk::Epoch epoch = current_->birth.epoch;
+  const auto support = [&](const Candidate* candidate) {
+    // A disk that was catching up also holds files of a later catalog, whose numbers may repeat its own.
+    const Birth birth = candidate->file->birth;
+    return std::tuple(birth.epoch.number <= epoch.number, believed && candidate->sizes.contains(*believed),
+                      candidate->sizes.size(), birth);
+  };
+  std::vector<const Candidate*> order;
+  order.reserve(candidates_.size());
+  for (const Candidate& candidate : candidates_) order.push_back(&candidate);
+  std::ranges::stable_sort(order, std::greater<>(), support);
+
+  FileSet files{{current_->name, current_}};
+  std::set<Birth> births{current_->birth};
+  std::vector<const Candidate*> logs;
+  for (const Candidate* candidate : order) {
+    const FilePtr& file = candidate->file;
+    if (files.contains(file->name) || births.contains(file->birth)) continue;
+    if (file->is_log()) {
+      if (file->birth.epoch != epoch || (believed && !candidate->sizes.contains(*believed))) continue;
+      const auto clash =
+          std::ranges::find_if(logs, [&](const Candidate* log) { return !in_order(*log->file, *file); });
+      // Replayed in the wrong order, old records would hide newer ones.
+      if (clash != logs.end() && (*clash)->sizes.size() <= candidate->sizes.size()) return std::nullopt;
+      if (clash != logs.end()) continue;
+      logs.push_back(candidate);
+    }
+    files[file->name] = file;
+    births.insert(file->birth);
+  }
+  return files;
+}
+
+std::vector<FileSet> MirrorScan::readings() const {
+  std::vector<FileSet> found;
+  const auto add = [&](std::optional<disk::DiskNumber> believed) {
+    auto files = reading_by(believed);
+    if (files && std::ranges::count(found, *files) == 0) found.push_back(std::move(*files));
+  };
+  if (!current_) return found;
+  add(std::nullopt);
+  for (const auto& listing : listings_) add(listing.first);
+  return found;
+}
+
+std::uint64_t MirrorScan::latest_epoch_number() const {
+  std::uint64_t latest = 0;
+  for (const Candidate& candidate : candidates_) {
+    if (candidate.file->frames != 0) latest = std::max(latest, candidate.file->birth.epoch.number);
+  }
+  return latest;
+}
+
+// Null if a crash could have left the disk's copy as it is.
+const char* MirrorScan::flaw_in(const Candidate& candidate, disk::DiskNumber number) const {
+  const MirroredFile& file = *candidate.file;
+  const auto& listing = listings_.at(number);
+  const auto found = listing.find(disk::leaf_of(file.path));
+  if (found != listing.end()) {
+    const disk::Entry& entry = found->second;
+    if (!entry.is_own_file()) return "is a link, or not a regular file";
+    const bool wrong = file.is_table() ? entry.size != file.frames * kFrameBytes
+                                       : entry.size < std::max<std::uint64_t>(candidate.synced, file.is_log() ? 0 : 1) * kFrameBytes;
+    return wrong ? "has the wrong length" : nullptr;
+  }
+  const auto is_its_twin = [&](const Candidate& other) {
+    return other.file->birth == file.birth && other.sizes.contains(number);
+  };
+  const auto twin = std::ranges::find_if(candidates_, is_its_twin);
+  if (twin != candidates_.end()) return twin->file->name.ends_with(".dbtmp") ? nullptr : "has another name";
+  return file.is_log() && candidate.synced == 0 ? nullptr : "is missing";
+}
+
+std::vector<Flaw> MirrorScan::flaws(const std::vector<FilePtr>& needed) const {
+  const std::set<FilePtr> wanted(needed.begin(), needed.end());
+  std::vector<Flaw> found;
+  for (const auto& listing : listings_) {
+    for (const Candidate& candidate : candidates_) {
+      const char* what = wanted.contains(candidate.file) ? flaw_in(candidate, listing.first) : nullptr;
+      if (what == nullptr) continue;
+      found.push_back({listing.first, fmt::format("{} {}", candidate.file->path, what)});
+      break;
+    }
+  }
+  return found;
+}
+
+// Whatever the file is called, its first frame tells whether it was born in this open.
+bool MirrorScan::starts_log_at(const disk::Seat& seat, const std::string& path, std::uint64_t sequence) const {
+  // RocksDB's log starts with a header of seven bytes, and then the first batch's sequence number.
+  constexpr std::size_t kSequenceAt = kFrameHeaderBytes + 7;
+  constexpr std::uint64_t kSerialsTried = 4096;
+  const Buffer page(kFrameBytes);
+  if (!seat.disk->read([path, page](disk::Files& files) { files.read(path, 0, page.bytes()); }).wait() ||
+      load_le(page.bytes().subspan(kSequenceAt, 8)) != sequence)
+    return false;
+  Birth birth = current_->birth;
+  for (const Candidate& candidate : candidates_) {
+    if (candidate.file->birth.epoch == birth.epoch) birth = std::max(birth, candidate.file->birth);
+  }
+  const std::uint64_t last = birth.serial + kSerialsTried;
+  for (birth.serial = minus_or_zero(birth.serial, kSerialsTried); birth.serial <= last; ++birth.serial) {
+    if (read_frame(page.bytes(), frame_seed(view_->roster.pool, birth), 0)) return true;
+  }
+  return false;
+}
+
+std::optional<std::string> MirrorScan::unread_log(const std::vector<FilePtr>& needed,
+                                                  std::uint64_t next_sequence) const {
+  std::set<std::string> used;
+  for (const FilePtr& file : needed) used.insert(file->path);
+  std::optional<std::string> found;
+  for (const auto& [number, listing] : listings_) {
+    const disk::Seat& seat = *view_->find(number);
+    found.reset();
+    for (const auto& [name, entry] : listing) {
+      const std::string path = fmt::format("{}/{}", disk::kCatalogFolder, name);
+      if (entry.is_file() && entry.size >= kFrameBytes && !used.contains(path) && !name.ends_with(kPartSuffix) &&
+          starts_log_at(seat, path, next_sequence))
+        found = seat.path() + "/" + path;
+    }
+    if (!found) break;
+  }
+  return found;
 }
 
 }  // namespace sxrfs::catalog

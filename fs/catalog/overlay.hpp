@@ -28,6 +28,7 @@ class Batch {
   void erase(std::string key) { changes_.emplace_back(std::move(key), Change{}); }
 
   std::vector<std::pair<std::string, Change>>& changes() { return changes_; }
+  const std::vector<std::pair<std::string, Change>>& changes() const { return changes_; }
 
  private:
   std::vector<std::pair<std::string, Change>> changes_;

@@ -1,9 +1,11 @@
 #include "fs/catalog/rocksdb_bridge.hpp"
 
+#include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
 
 #include <cstring>
 
+#include "fs/catalog/background.hpp"
 #include "fs/catalog/mirror.hpp"
 
 namespace sxrfs::catalog {
@@ -26,23 +28,19 @@ IOStatus guarded(const Call& call) {
   }
 }
 
-[[noreturn]] void throw_unreadable(const MirroredFile& file) {
-  throw Error(Fault::io, "no disk has a sound copy of part of " + file.name);
-}
-
-const Frame& sound_frame(const MirroredFile& file, const std::optional<Frame>& frame, std::uint64_t offset) {
-  if (!frame || frame->offset != offset) throw_unreadable(file);
+const Frame& sound_frame(Mirror& mirror, const MirroredFile& file, const std::optional<Frame>& frame, std::uint64_t offset) {
+  if (!frame || frame->offset != offset) mirror.refuse_read(file);
   return *frame;
 }
 
 class LogReader final : public rocksdb::FSSequentialFile {
  public:
-  LogReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) {}
+  LogReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) { file_->replayed = true; }
 
   IOStatus Read(size_t size, const IOOptions&, Slice* result, char* scratch, IODebugContext*) override {
     *result = Slice();
     return guarded([&] {
-      if (file_->cut_short) throw_unreadable(*file_);
+      if (file_->cut_short) mirror_.refuse_read(*file_);
       while (held_.size() < size && next_frame_ < file_->frames) read_more();
       *result = Slice(scratch, held_.copy(scratch, size));
       held_.erase(0, result->size());
@@ -55,7 +53,7 @@ class LogReader final : public rocksdb::FSSequentialFile {
     const Gathered chunk =
         mirror_.gather(*file_, next_frame_, std::min<std::uint64_t>(32, file_->frames - next_frame_));
     for (const auto& found : chunk.frames) {
-      const Frame& frame = sound_frame(*file_, found, next_offset_);
+      const Frame& frame = sound_frame(mirror_, *file_, found, next_offset_);
       held_.append(text_of(frame.payload));
       next_offset_ += frame.payload.size();
       ++next_frame_;
@@ -89,9 +87,9 @@ class TableReader final : public rocksdb::FSRandomAccessFile {
       const Gathered chunk = mirror_.gather(*file_, first, (end - 1) / kFramePayloadBytes - first + 1);
       std::uint64_t at = offset;
       for (const auto& found : chunk.frames) {
-        const Frame& frame = sound_frame(*file_, found, at - at % kFramePayloadBytes);
+        const Frame& frame = sound_frame(mirror_, *file_, found, at - at % kFramePayloadBytes);
         const std::uint64_t stop = std::min(end, frame.offset + frame.payload.size());
-        if (stop <= at) throw_unreadable(*file_);
+        if (stop <= at) mirror_.refuse_read(*file_);
         std::memcpy(scratch + (at - offset), &frame.payload[at - frame.offset], stop - at);
         at = stop;
       }
@@ -106,7 +104,7 @@ class TableReader final : public rocksdb::FSRandomAccessFile {
 
 class Writer final : public rocksdb::FSWritableFile {
  public:
-  Writer(Mirror& mirror, FilePtr file) : appender_(mirror, std::move(file)) {}
+  explicit Writer(Appender appender) : appender_(std::move(appender)) {}
 
   using FSWritableFile::Append;
   IOStatus Append(const Slice& data, const IOOptions&, IODebugContext*) override {
@@ -136,7 +134,7 @@ class Folder final : public rocksdb::FSDirectory {
 
 class Bridge final : public rocksdb::FileSystem {
  public:
-  explicit Bridge(Mirror& mirror) : mirror_(mirror) {}
+  Bridge(Mirror& mirror, std::uint64_t leave_free) : mirror_(mirror), leave_free_(leave_free) {}
   const char* Name() const override { return "sxrfs"; }
 
   IOStatus NewSequentialFile(const std::string& path, const FileOptions&,
@@ -154,7 +152,12 @@ class Bridge final : public rocksdb::FileSystem {
                            std::unique_ptr<rocksdb::FSWritableFile>* result, IODebugContext*) override {
     // RocksDB does without its record of options, which nothing reads and every open would sync.
     if (plain(path).starts_with("OPTIONS-")) return IOStatus::NotSupported();
-    return guarded([&] { *result = std::make_unique<Writer>(mirror_, mirror_.create(plain(path))); });
+    // Of all that RocksDB writes, only a compaction's tables can wait for another day.
+    const bool can_wait = Background::compacting() && path.ends_with(".sst");
+    return guarded([&] {
+      *result = std::make_unique<Writer>(
+          Appender(mirror_, mirror_.create(plain(path)), can_wait ? std::optional(leave_free_) : std::nullopt));
+    });
   }
   IOStatus NewDirectory(const std::string&, const IOOptions&, std::unique_ptr<rocksdb::FSDirectory>* result,
                         IODebugContext*) override {
@@ -227,12 +230,41 @@ class Bridge final : public rocksdb::FileSystem {
   }
 
   Mirror& mirror_;
+  const std::uint64_t leave_free_;
+};
+
+class ScheduledEnv final : public rocksdb::EnvWrapper {
+ public:
+  ScheduledEnv(std::unique_ptr<rocksdb::Env> files, Background& background)
+      : EnvWrapper(std::move(files)), background_(background) {
+    file_system_ = target()->GetFileSystem();
+  }
+
+  void Schedule(void (*function)(void*), void* argument, Priority priority, void* tag,
+                void (*cancel)(void*)) override {
+    background_.add(kind_of(priority), {[=] { function(argument); }, tag, [=] {
+                                          if (cancel != nullptr) cancel(argument);
+                                        }});
+  }
+  int UnSchedule(void* tag, Priority priority) override { return background_.cancel(kind_of(priority), tag); }
+  int GetBackgroundThreads(Priority priority) override { return priority == HIGH || priority == LOW ? 1 : 0; }
+  void IncBackgroundThreadsIfNeeded(int, Priority) override {}
+  // RocksDB sleeps only to keep a failed job from spinning, which the catalog sees to.
+  void SleepForMicroseconds(int) override {}
+
+ private:
+  static Background::Kind kind_of(Priority priority) {
+    return priority == HIGH ? Background::Kind::flush : Background::Kind::compaction;
+  }
+
+  Background& background_;
 };
 
 }  // namespace
 
-std::shared_ptr<rocksdb::FileSystem> as_file_system(Mirror& mirror) {
-  return std::make_shared<Bridge>(mirror);
+std::unique_ptr<rocksdb::Env> make_env(Mirror& mirror, Background& background, std::uint64_t leave_free) {
+  return std::make_unique<ScheduledEnv>(rocksdb::NewCompositeEnv(std::make_shared<Bridge>(mirror, leave_free)),
+                                        background);
 }
 
 }  // namespace sxrfs::catalog

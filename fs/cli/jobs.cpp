@@ -9,6 +9,7 @@
 #include "fs/cli/paths.hpp"
 #include "fs/cli/progress_bar.hpp"
 #include "fs/cli/reach.hpp"
+#include "fs/control/next_step.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
@@ -122,11 +123,12 @@ void print_outcome(Command command, const Report& report) {
     say(fmt::format("The last repair {}.", control::describe(status.last_repair)));
   }
   for (const upkeep::Damage& damage : status.damaged) say("Unreadable: " + control::describe(damage));
+  for (const std::string& stray : status.strays) say("Stray: " + stray);
   if (status.damaged_truncated) say("There is more damage than can be listed.");
   say(fmt::format("The pool is {}. It is {} on {}, with {} free.", control::describe_state(status),
                   codec::to_string(status.code), count_of(std::ssize(status.disks), "disk"),
                   human_bytes(status.space.free)));
-  if (status.state != PoolState::healthy) say("Next: " + control::next_step(report));
+  if (status.state != PoolState::healthy) say("Next: " + control::next_step(report).text);
 }
 
 bool mends(Command command) {

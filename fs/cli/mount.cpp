@@ -12,6 +12,7 @@
 #include "fs/cli/mount_table.hpp"
 #include "fs/cli/paths.hpp"
 #include "fs/cli/reach.hpp"
+#include "fs/control/next_step.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
@@ -54,7 +55,8 @@ void warn_of_state(const control::Report& report) {
   const upkeep::Status& status = report.status;
   for (const std::string& warning : status.warnings) log_warning(warning);
   if (status.state == upkeep::PoolState::healthy) return;
-  log_warning(fmt::format("the pool is {}. {}", control::describe_state(status), control::next_step(report)));
+  log_warning(
+      fmt::format("the pool is {}. {}", control::describe_state(status), control::next_step(report).text));
 }
 
 // Says what was lost, if anything was.

@@ -7,6 +7,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "fs/control/next_step.hpp"
 #include "fs/disk/error.hpp"
 #include "fs/disk/log.hpp"
 
@@ -32,6 +33,7 @@ void fields(auto& field, upkeep::CodeShare& share) { field("code", share.code)("
 void fields(auto& field, upkeep::DiskStatus& disk) {
   field("id", disk.id)("path", disk.path)("state", disk.state)("reason", disk.reason);
   field("leaving", disk.leaving)("errors", disk.errors)("stored", disk.stored)("free", disk.free);
+  field("short_of", disk.short_of);
 }
 void fields(auto& field, upkeep::Damage& damage) {
   field("path", damage.path)("offset", damage.offset)("length", damage.length);
@@ -54,7 +56,8 @@ void fields(auto& field, Report& report) {
   field("tolerates", status.tolerates)("space", status.space)("disks", status.disks)("spares", status.spares);
   field("damaged", status.damaged)("damaged_truncated", status.damaged_truncated);
   field("last_repair", status.last_repair)("last_scrub", status.last_scrub)("progress", status.progress);
-  field("warnings", status.warnings);
+  field("warnings", status.warnings)("strays", status.strays)("catalog_damaged", status.catalog_damaged);
+  field("needs_new_mount", status.needs_new_mount);
 }
 void fields(auto& field, Request& request) {
   field("command", request.command)("disk", request.disk)("path", request.path);
@@ -91,6 +94,7 @@ auto bounds(Cause /*type*/) { return std::pair(Cause::other, Cause::too_few_disk
 auto bounds(Command /*type*/) { return std::pair(Command::status, Command::await_close); }
 auto bounds(Phase /*type*/) { return std::pair(Phase::mounted, Phase::stopping); }
 auto bounds(codec::Kind /*type*/) { return std::pair(codec::Kind::msr, codec::Kind::rbt); }
+auto bounds(store::Shortage /*type*/) { return std::pair(store::Shortage::nothing, store::Shortage::inodes); }
 auto bounds(upkeep::PoolState /*type*/) {
   return std::pair(upkeep::PoolState::healthy, upkeep::PoolState::damaged);
 }
@@ -221,7 +225,7 @@ std::string encode(const Reply& reply) { return json_of(reply).dump(); }
 
 std::string as_json(const Report& report) {
   Json json = json_of(report);
-  json["next_step"] = printable(next_step(report));
+  json["next_step"] = printable(next_step(report).text);
   return json.dump(2) + '\n';
 }
 

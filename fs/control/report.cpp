@@ -7,6 +7,7 @@
 #include <array>
 #include <ctime>
 
+#include "fs/control/next_step.hpp"
 #include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
 
@@ -81,14 +82,6 @@ void add_disks(std::string& text, const std::vector<DiskStatus>& disks) {
     text += fmt::format(kRow, "online", "", "", 0, count_of(left_out, "disk") + ", which --json lists");
 }
 
-const DiskStatus* first_absent(const Status& status) {
-  const auto found = std::ranges::find_if(status.disks, [&](const DiskStatus& disk) {
-    return (!disk.leaving || status.state == PoolState::damaged) &&
-           (disk.state == DiskState::missing || disk.state == DiskState::failed);
-  });
-  return found == status.disks.end() ? nullptr : &*found;
-}
-
 }  // namespace
 
 std::string describe_state(const Status& status) {
@@ -107,52 +100,6 @@ std::string describe(const upkeep::Damage& damage) {
 std::string describe(const upkeep::RepairCost& cost) {
   return fmt::format("read {}, sent {}, wrote {}", human_bytes(cost.bytes_read), human_bytes(cost.bytes_sent),
                      human_bytes(cost.bytes_written));
-}
-
-std::string next_step(const Report& report) {
-  const Status& status = report.status;
-  const std::string pool = shell_word(report.conf);
-  const DiskStatus* absent = first_absent(status);
-  const std::string& job = status.progress.job;
-
-  if (status.state == PoolState::damaged) {
-    if (absent == nullptr && !status.damaged.empty())
-      return "Restore the damaged files from a backup, or delete them.";
-    return fmt::format(
-        "Bring back any absent disk that still works, and run `sxrfs repair {0}`. Failing that, "
-        "`sxrfs extract {0} / DEST` saves all that is left.",
-        pool);
-  }
-  if (absent != nullptr && absent->state == DiskState::failed) {
-    return fmt::format(
-        "If {1} is only read-only or full, put that right and run `sxrfs repair {0}`. Otherwise swap its "
-        "drive and run the same, or run `sxrfs replace {0} {2} NEW`.",
-        pool, absent->path, shell_word(absent->path));
-  }
-  if (absent != nullptr) {
-    return fmt::format(
-        "Reconnect {1}, or mount a new drive there and run `sxrfs repair {0}`. For a new drive "
-        "elsewhere, run `sxrfs replace {0} {2} NEW`.",
-        pool, absent->path, shell_word(absent->path));
-  }
-  if (!report.mount_point.empty() && status.writable &&
-      (!job.empty() || status.state == PoolState::repairing)) {
-    return fmt::format("Wait for the {} to finish.", job.empty() ? "repair" : job);
-  }
-  if (!job.empty()) {
-    return fmt::format("Let the {} finish. If it is not running, mount the pool or run `sxrfs repair {}`.",
-                       job, pool);
-  }
-  if (!status.progress.error.empty())
-    return fmt::format("See to what stopped the job, then run `sxrfs repair {}`.", pool);
-  if (status.state != PoolState::healthy) return fmt::format("Run `sxrfs repair {}`.", pool);
-  if (!status.last_scrub.inconsistencies.empty()) {
-    return fmt::format("Copy your files to another place, then run `sxrfs scrub --check {}` again.", pool);
-  }
-  if (status.space.free < status.space.total / 20) {
-    return fmt::format("The pool is nearly full. Delete files, or run `sxrfs add {} DIR`.", pool);
-  }
-  return "Nothing to do.";
 }
 
 std::string as_text(const Report& report) {
@@ -193,8 +140,9 @@ std::string as_text(const Report& report) {
   add_list(text, "Damaged", damaged);
   if (status.damaged_truncated) add_line(text, "", "there is more damage than can be listed");
   add_list(text, "Catalog", status.last_scrub.inconsistencies);
+  add_list(text, "Stray", status.strays);
   add_list(text, "Warning", status.warnings);
-  add_line(text, "Next", next_step(report));
+  add_line(text, "Next", next_step(report).text);
   return text;
 }
 

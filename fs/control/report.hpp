@@ -19,8 +19,6 @@ std::string as_text(const Report& report);
 std::string as_json(const Report& report);
 std::string as_prometheus(const Report& report);
 
-// What the owner should do now, with the command. Names in it are still raw.
-std::string next_step(const Report& report);
 // Such as "degraded, and survives 1 more failure".
 std::string describe_state(const upkeep::Status& status);
 // Such as "/films/a.mkv: bytes 0 to 262143". The name in it is still raw.

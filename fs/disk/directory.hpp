@@ -1,18 +1,33 @@
 // All access to a backing directory, behind two small interfaces so that tests can supply their own.
 //
 // Names are relative to the directory and at most one folder deep. Any thread may call anything. Failures
-// throw Error: Fault::no_space for a full disk, Fault::not_found for a missing folder, else Fault::io.
+// throw Error: Fault::no_space for a full disk, Fault::not_found for a missing folder,
+// Fault::access for a lack of permission, else Fault::io.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 namespace sxrfs::disk {
+
+inline constexpr const char* kCatalogFolder = "catalog";
+inline constexpr const char* kSegmentFolder = "segments";
+inline constexpr const char* kStrayFolder = "strays";
+inline constexpr std::array kLabelFiles{"label.0", "label.1"};
+
+// "" for a name at the top.
+inline std::string folder_of(const std::string& name) {
+  const std::size_t slash = name.find('/');
+  return slash == std::string::npos ? "" : name.substr(0, slash);
+}
+inline std::string leaf_of(const std::string& name) { return name.substr(name.find('/') + 1); }
 
 class File {
  public:
@@ -39,14 +54,35 @@ class File {
 };
 
 struct Entry {
+  // Other programs leave symlinks and worse in place of files. Those are never opened.
+  enum class Kind : std::uint8_t { file, folder, other };
+
   std::string name;
   std::uint64_t size = 0;
+  Kind kind = Kind::file;
+  std::uint64_t allocated = 0;  // The bytes that it takes.
+  bool linked = false;          // The file has another name, so it may be some other disk's copy too.
+  std::uint64_t stamp = 0;      // Of a folder: changes when its names do.
+
+  bool is_file() const { return kind == Kind::file; }
+  bool is_own_file() const { return is_file() && !linked; }
 };
+
+// A folder being read.
+class Listing {
+ public:
+  virtual ~Listing() = default;
+  // Fewer than `most` means the end.
+  virtual std::vector<Entry> next(std::size_t most) = 0;
+};
+
+inline constexpr std::uint64_t kAnyNumberOfFiles = std::uint64_t{1} << 40U;
 
 struct Capacity {
   std::uint64_t total = 0;
   std::uint64_t free = 0;
   bool lags = false;  // Written bytes may count as free until Directory::sync_filesystem().
+  std::uint64_t free_files = kAnyNumberOfFiles;  // Inodes.
 };
 
 struct Location {
@@ -60,6 +96,7 @@ class Directory {
  public:
   virtual ~Directory() = default;
 
+  virtual std::optional<Entry> find(const std::string& name) = 0;
   // Null when there is no such file.
   virtual std::shared_ptr<File> open_to_read(const std::string& name) = 0;
   // Makes the file if it is missing. The result reads too.
@@ -69,7 +106,9 @@ class Directory {
   virtual void rename(const std::string& from, const std::string& to) = 0;
 
   // The folder "" is the directory itself. A missing folder lists as empty.
-  virtual std::vector<Entry> list(const std::string& folder) = 0;
+  virtual std::unique_ptr<Listing> begin_listing(const std::string& folder) = 0;
+  // All at once, for folders that do not grow with the pool.
+  std::vector<Entry> list(const std::string& folder) { return begin_listing(folder)->next(SIZE_MAX); }
   virtual void make_folder(const std::string& folder) = 0;
   virtual void sync_folder(const std::string& folder) = 0;
 

@@ -21,10 +21,26 @@ struct Queue {
   std::condition_variable wake;
   std::thread thread;
   bool busy = false;
-  Clock::time_point busy_since;
+  Clock::time_point busy_since;  // Or since the running work last got an answer.
+  Clock::time_point looked;
+  Clock::duration unanswered{};
 
-  bool stuck_for(Clock::duration time) const { return busy && Clock::now() - busy_since >= time; }
+  void restart_clock() {
+    looked = busy_since = Clock::now();
+    unanswered = {};
+  }
+  bool slow() const { return busy && Clock::now() - busy_since >= kSlowAfter; }
+  // Waiters look often, so a long gap between two looks is time in which the process was stopped.
+  bool overdue(Clock::duration timeout) {
+    if (!busy) return false;
+    const Clock::time_point now = Clock::now();
+    unanswered += std::min(now - std::exchange(looked, now), timeout / 4);
+    return unanswered >= timeout;
+  }
 };
+
+// The one that this thread works for.
+thread_local Queue* served_queue = nullptr;
 
 // What an error in a task says about its disk.
 enum class Blame : std::uint8_t { nothing, a_strike, unwritable, gone };
@@ -35,13 +51,19 @@ struct Task {
   Blame blame = Blame::nothing;
   bool done = false;
   std::string error;
+  Fault fault = Fault::io;
   std::condition_variable finished;
 };
 
 // Shared with the threads, which a hung disk may keep for longer than the Disk lives.
 struct DiskCore : std::enable_shared_from_this<DiskCore> {
   DiskCore(std::string where, DiskSettings how)
-      : path(std::move(where)), settings(std::move(how)), files(settings.most_open_files) {}
+      : path(std::move(where)), settings(std::move(how)), files(settings.most_open_files, [this] { answered(); }) {}
+
+  void answered() {
+    const std::lock_guard lock(mutex);
+    if (served_queue == &reads || served_queue == &writes) served_queue->restart_clock();
+  }
 
   void fail(Health now, const std::string& why) {
     {
@@ -78,6 +100,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
       }
     } catch (const std::exception& thrown) {
       error = thrown.what();
+      if (const auto* typed = dynamic_cast<const Error*>(&thrown)) task.fault = typed->fault();
       if (task.blame == Blame::gone || (task.blame != Blame::nothing && !in_place())) {
         fail(Health::gone, error);
       } else if (task.blame != Blame::nothing) {
@@ -96,6 +119,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
   }
 
   void serve(Queue& queue) {
+    served_queue = &queue;
     for (;;) {
       std::unique_lock lock(mutex);
       queue.wake.wait(lock, [&] { return closing || !queue.waiting.empty(); });
@@ -103,7 +127,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
       const auto task = std::move(queue.waiting.front());
       queue.waiting.pop_front();
       queue.busy = true;
-      queue.busy_since = Clock::now();
+      queue.restart_clock();
       lock.unlock();
       run(*task);
     }
@@ -121,7 +145,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
     }
     std::unique_lock lock(mutex);
     // Work must not pile up behind a request that may never return.
-    if (queue.stuck_for(settings.timeout)) {
+    if (queue.overdue(settings.timeout)) {
       lock.unlock();
       time_out();
       return {};
@@ -146,7 +170,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
   std::atomic<Health> health{Health::sound};
   std::atomic<std::uint64_t> errors{0};
   std::atomic<int> strikes{0};
-  std::mutex unthreaded;  // Stands in for the queues, as RocksDB brings threads of its own.
+  std::mutex unthreaded;  // Stands in for the queues, when a test calls from several threads.
 
   std::mutex mutex;  // Guards the rest, and the results of tasks.
   std::string reason;
@@ -155,25 +179,26 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
   bool closing = false;
 };
 
-bool Pending::wait_while_faster_than(Clock::duration patience) const {
-  std::unique_lock lock(core_->mutex);
-  const Queue& queue = *task_->queue;
-  while (!task_->done && !core_->closing) {
-    if (queue.stuck_for(patience)) return false;
-    task_->finished.wait_until(lock, (queue.busy ? queue.busy_since : Clock::now()) + patience);
-  }
-  return task_->done && task_->error.empty();
-}
-
 bool Pending::wait() const {
   if (!task_) return false;
-  if (wait_while_faster_than(core_->settings.timeout)) return true;
-  if (!finished()) core_->time_out();
-  // It may have finished between the two looks.
-  return wait_while_faster_than(Clock::duration::zero());
+  const Clock::duration timeout = core_->settings.timeout;
+  std::unique_lock lock(core_->mutex);
+  while (!task_->done && !core_->closing && !task_->queue->overdue(timeout))
+    task_->finished.wait_for(lock, timeout / 8);
+  if (task_->done) return task_->error.empty();
+  lock.unlock();
+  core_->time_out();
+  return false;
 }
 
-bool Pending::wait_briefly() const { return task_ && wait_while_faster_than(kSlowAfter); }
+bool Pending::wait_briefly() const {
+  if (!task_) return false;
+  std::unique_lock lock(core_->mutex);
+  const Queue& queue = *task_->queue;
+  while (!task_->done && !core_->closing && !queue.slow())
+    task_->finished.wait_until(lock, (queue.busy ? queue.busy_since : Clock::now()) + kSlowAfter);
+  return task_->done && task_->error.empty();
+}
 
 bool Pending::finished() const {
   if (!task_) return true;
@@ -185,6 +210,8 @@ std::string Pending::error() const {
   if (!task_ || !finished()) return "it does not answer";
   return task_->error;
 }
+
+Fault Pending::fault() const { return failed() ? task_->fault : Fault::io; }
 
 bool wait_all(const std::vector<Pending>& work) {
   bool all = true;
@@ -225,10 +252,36 @@ Pending Disk::read(Work work) { return core_->submit(core_->reads, Blame::a_stri
 Pending Disk::write(Work work) { return core_->submit(core_->writes, Blame::unwritable, std::move(work)); }
 
 Pending Disk::probe() {
+  std::unique_lock lock(core_->mutex);
+  // Nobody may be waiting for a write that hangs.
+  const bool hung = core_->writes.overdue(core_->settings.timeout);
+  lock.unlock();
+  if (hung) core_->time_out();
   return core_->submit(core_->reads, Blame::gone, [](Files& files) {
     files.directory()->check_in_place(kCatalogFolder);
+    files.folder_watch().look(*files.directory());
     files.measure();
   });
+}
+
+std::vector<Entry> Disk::list(const std::string& folder) {
+  // Each may cost a seek.
+  constexpr std::size_t kEntriesPerRequest = 48;
+  struct Progress {
+    std::unique_ptr<Listing> listing;
+    std::vector<Entry> piece;
+  };
+  const auto progress = std::make_shared<Progress>();
+  std::vector<Entry> all;
+  do {
+    const Pending reading = read([progress, folder](Files& files) {
+      if (!progress->listing) progress->listing = files.directory()->begin_listing(folder);
+      progress->piece = progress->listing->next(kEntriesPerRequest);
+    });
+    if (!reading.wait()) throw Error(reading.fault(), reading.error());
+    all.insert(all.end(), progress->piece.begin(), progress->piece.end());
+  } while (progress->piece.size() == kEntriesPerRequest);
+  return all;
 }
 
 bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
@@ -239,6 +292,9 @@ bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableByt
 const std::string& Disk::path() const { return core_->path; }
 Capacity Disk::capacity() const { return core_->files.capacity(); }
 void Disk::share_with(std::uint64_t disks) { core_->files.share_with(disks); }
+void Disk::want_reserve(std::uint64_t extra_bytes, std::uint64_t files) { core_->files.want_reserve(extra_bytes, files); }
+bool Disk::needs_reserve() const { return core_->files.needs_reserve(); }
+std::uint64_t Disk::foreign_changes() const { return core_->files.folder_watch().foreign_changes(); }
 Health Disk::health() const { return core_->health; }
 std::uint64_t Disk::errors() const { return core_->errors; }
 void Disk::fail(Health health, const std::string& reason) { core_->fail(health, reason); }
@@ -252,7 +308,7 @@ std::string Disk::reason() const {
 
 bool Disk::slow() const {
   const std::lock_guard lock(core_->mutex);
-  return core_->reads.stuck_for(kSlowAfter);
+  return core_->reads.slow();
 }
 
 bool Disk::idle() const {

@@ -11,11 +11,13 @@
 #include <string>
 #include <vector>
 
+#include "fs/disk/error.hpp"
 #include "fs/disk/files.hpp"
+#include "fs/disk/surroundings.hpp"
 
 namespace sxrfs::disk {
 
-using Clock = std::chrono::steady_clock;
+using sxrfs::Clock;
 using Work = std::function<void(Files&)>;
 
 enum class Health : std::uint8_t {
@@ -43,7 +45,8 @@ class Pending {
   Pending(std::shared_ptr<DiskCore> core, std::shared_ptr<Task> task)
       : core_(std::move(core)), task_(std::move(task)) {}
 
-  // Whether the work succeeded. A disk that is stuck for its whole timeout is taken out of use.
+  // Whether the work succeeded. A disk that is stuck for its whole timeout is taken out of use. Time in which
+  // this process did not run does not count.
   bool wait() const;
   // Gives up as soon as the disk is slow, and holds nothing against it.
   bool wait_briefly() const;
@@ -52,10 +55,9 @@ class Pending {
   bool failed() const { return task_ && finished() && !error().empty(); }
   // Why a wait returned false.
   std::string error() const;
+  Fault fault() const;
 
  private:
-  bool wait_while_faster_than(Clock::duration patience) const;
-
   std::shared_ptr<DiskCore> core_;
   std::shared_ptr<Task> task_;
 };
@@ -76,12 +78,18 @@ class Disk {
   Pending write(Work work);
   // Checks that the directory is still in place, and measures its free space. No I/O reaches the media.
   Pending probe();
+  // Lists a folder of any size in short requests, so that other reads go on. Throws Error.
+  std::vector<Entry> list(const std::string& folder);
   bool read_cached(const std::string& name, std::uint64_t offset, MutableBytes out);
 
   const std::string& path() const;
   Capacity capacity() const;
   // How many of the pool's disks, with this one, fill its filesystem.
   void share_with(std::uint64_t disks);
+  void want_reserve(std::uint64_t extra_bytes, std::uint64_t files);
+  bool needs_reserve() const;
+  // Rises whenever a probe finds that another program has changed the names of its files.
+  std::uint64_t foreign_changes() const;
   Health health() const;
   bool sound() const { return health() == Health::sound; }
   std::string reason() const;

@@ -22,12 +22,6 @@ bool builds_on(const Label& label, Epoch epoch) {
   return label.roster.epoch == epoch || std::ranges::count(label.roster.history, epoch) != 0;
 }
 
-bool holds_newest(const Seat& seat, const Roster& roster) {
-  const auto& label = seat.contents.label;
-  return seat.member.online && label && label->whole_catalog &&
-         (builds_on(*label, roster.epoch) || label->proposed == roster.epoch);
-}
-
 std::vector<DiskNumber> online_in(const Roster& roster) {
   std::vector<DiskNumber> numbers;
   for (const Member& member : roster.members) {
@@ -50,6 +44,12 @@ bool write_labels(const View& view, Label label, const std::function<void(Files&
 
 }  // namespace
 
+bool Seat::holds_newest(const Roster& roster) const {
+  const auto& label = contents.label;
+  return member.online && label && label->whole_catalog &&
+         (builds_on(*label, roster.epoch) || label->proposed == roster.epoch);
+}
+
 const Seat* View::find(DiskNumber number) const {
   const auto found = std::ranges::find(seats, number, [](const Seat& seat) { return seat.member.number; });
   return found == seats.end() ? nullptr : &*found;
@@ -71,7 +71,7 @@ DiskSet::DiskSet(const Roster& roster, const std::vector<Sighting>& sightings)
     for (const Sighting& sighting : sightings) {
       if (sighting.contents.identity == Identity{roster.pool, member.id}) seat_disk(seat, sighting);
     }
-    seat.current = holds_newest(seat, roster);
+    seat.current = seat.holds_newest(roster);
     if (seat.contents.label) note_proposal(*seat.contents.label, roster);
   }
   publish(std::move(view));
@@ -152,7 +152,8 @@ View DiskSet::plan_epoch(const Change& change) {
     const auto known =
         std::ranges::find(next.seats, seat.member.id, [](const Seat& s) { return s.member.id; });
     if (known != next.seats.end()) {
-      *known = seat;
+      // It may have failed and been attached afresh since its copy was made.
+      if (known->disk == seat.disk) known->current = true;
       continue;
     }
     seat.member.number = DiskNumber{roster.next_number++};
@@ -235,12 +236,45 @@ void DiskSet::settle_locked() {
   for (auto now = view(); std::ranges::any_of(now->seats, dropped_out); now = view()) try_epoch({});
 }
 
+bool DiskSet::note_label(const Label& label) {
+  const auto is_newer = [&] {
+    const auto now = view();
+    return !started_ && label.roster.pool == now->roster.pool &&
+           label.roster.epoch.number > now->roster.epoch.number;
+  };
+  if (!is_newer()) return false;
+  // It may be of the first epoch that we are making just now.
+  const std::lock_guard lock(epoch_mutex_);
+  if (is_newer()) superseded_ = true;
+  return is_newer();
+}
+
+void DiskSet::note_epoch_number(std::uint64_t number) {
+  const std::lock_guard lock(epoch_mutex_);
+  highest_number_ = std::max(highest_number_, number);
+}
+
+void DiskSet::reinstate() {
+  const std::lock_guard lock(epoch_mutex_);
+  View next = *view();
+  for (Seat& seat : next.seats)
+    seat.current = seat.online() || (seat.stale() && seat.holds_newest(next.roster));
+  publish(std::move(next));
+}
+
 Pending DiskSet::prepare_to_join(const Seat& seat) const {
   const Label label{seat.member.id, view()->roster, false};
-  return seat.disk->write([label, keep = holds_newest(seat, label.roster)](Files& files) {
+  return seat.disk->write([label, labelled = seat.contents.label.has_value()](Files& files) {
     make_layout(files, {label.roster.pool, label.disk});
-    if (!keep) write_both_labels(files, label);
+    if (!labelled) write_both_labels(files, label);
   });
+}
+
+Pending DiskSet::give_up_catalog(const Seat& seat) const {
+  // With its own epoch: a later one would look like a diverged history once the pool has forgotten it.
+  Label label = seat.contents.label.value_or(Label{seat.member.id, view()->roster});
+  label.whole_catalog = false;
+  return seat.disk->write([label](Files& files) { write_both_labels(files, label); });
 }
 
 int DiskSet::heal_labels() {

@@ -32,6 +32,8 @@ struct Seat {
   const std::string& real_path() const {
     return contents.location.real_path.empty() ? path() : contents.location.real_path;
   }
+  // It has every commit that was answered, though it may have dropped out since.
+  bool holds_newest(const Roster& roster) const;
   std::uint64_t errors() const { return disk ? disk->errors() : member.errors; }
 };
 
@@ -61,8 +63,9 @@ class DiskSet {
   // Whether this process has made an epoch, and so may write.
   bool started() const { return started_; }
 
-  // Says that a disk with a later epoch has been seen, so that writing would start a second history.
-  void note_newer_state() { superseded_ = true; }
+  // Whether a label that has just been seen is later than any that this process knows or made. If so,
+  // writing would start a second history, and superseded() says so from now on.
+  bool note_label(const Label& label);
   bool superseded() const { return superseded_; }
 
   struct Change {
@@ -76,9 +79,17 @@ class DiskSet {
   void settle();
   void set_least_commit(std::uint64_t commit) { least_commit_ = commit; }
 
-  // Labels a disk that is about to be given the catalog, so that no mount trusts a half-made copy. One that
-  // holds the newest already keeps its label: the copying only adds to it, and it may be the last that does.
+  // Files that were made in that epoch have been seen, so the next one must be later.
+  void note_epoch_number(std::uint64_t number);
+
+  // Makes current again the stale disks that have missed no epoch, as a new mount would find them. Only
+  // while nothing writes the catalog.
+  void reinstate();
+  // Makes the folders of a disk that is about to be given the catalog. A label that it has stays, since its
+  // old catalog is usable until the new one is whole.
   Pending prepare_to_join(const Seat& seat) const;
+  // Has its label say that its catalog is not whole, so that the old one may be deleted first.
+  Pending give_up_catalog(const Seat& seat) const;
   // Returns the number of copies rewritten.
   int heal_labels();
 

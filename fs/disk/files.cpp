@@ -6,25 +6,11 @@
 #include "fs/disk/error.hpp"
 
 namespace sxrfs::disk {
-namespace {
-
-std::string folder_of(const std::string& name) {
-  const std::size_t slash = name.find('/');
-  return slash == std::string::npos ? "" : name.substr(0, slash);
-}
-
-}  // namespace
-
-std::uint64_t standing_reserve(std::uint64_t disk_bytes) {
-  return std::clamp(disk_bytes / 64 / kMiB * kMiB, 2 * kMiB, 64 * kMiB);
-}
 
 void Files::attach(std::shared_ptr<Directory> directory) {
   detach();
-  reserve_ = 0;
-  for (const Entry& entry : directory->list("")) {
-    if (entry.name == kReserveFile) reserve_ = entry.size;
-  }
+  reserve_.load(*directory);
+  folder_watch_.start(*directory);
   const std::lock_guard lock(mutex_);
   directory_ = std::move(directory);
 }
@@ -106,6 +92,16 @@ bool Files::read_cached(const std::string& name, std::uint64_t offset, MutableBy
   return file && file->read_cached(offset, out);
 }
 
+void Files::clear_way(const std::string& name, Entry::Kind wanted) {
+  const auto entry = directory()->find(name);
+  if (entry && entry->kind != wanted) move_aside(name);
+  const std::string folder = folder_of(name);
+  if (entry || folder.empty()) return;
+  if (directory()->find(folder).value_or(Entry()).kind == Entry::Kind::folder) return;
+  // Writing on would hide that everything in it has gone.
+  throw Error(Fault::not_found, "its folder " + folder + " is gone");
+}
+
 std::shared_ptr<File> Files::for_writing(const std::string& name) {
   std::unique_lock lock(mutex_);
   if (const auto found = open_.find(name); found != open_.end() && found->second.writable) {
@@ -121,7 +117,12 @@ std::shared_ptr<File> Files::for_writing(const std::string& name) {
     sync(victim);
     forget(victim);
   }
-  auto file = directory()->open_to_write(name);
+  std::shared_ptr<File> file;
+  {
+    const FolderWatch::OwnChange change(folder_watch_, directory());
+    clear_way(name, Entry::Kind::file);
+    file = directory()->open_to_write(name);
+  }
   lock.lock();
   const Open replaced = std::exchange(open_[name], Open{file, ++clock_, true, true});
   lock.unlock();
@@ -135,16 +136,22 @@ void Files::with_reserve(const std::function<void()>& change) {
       change();
       return;
     } catch (const Error& error) {
-      if (error.fault() != Fault::no_space || reserve_ == 0) throw;
+      if (error.fault() != Fault::no_space || !release_reserve()) throw;
     }
-    reserve_ = reserve_ > 256 * kKiB ? reserve_ / 2 : 0;
-    const auto reserve = directory()->open_to_write(kReserveFile);
-    reserve->truncate(reserve_);
-    reserve->sync();
   }
 }
 
+bool Files::release_reserve() {
+  const FolderWatch::OwnChange change(folder_watch_, directory());
+  if (!reserve_.release(*directory())) return false;
+  measure();
+  return true;
+}
+
 void Files::write(const std::string& name, std::uint64_t offset, Bytes bytes) {
+  // Some filesystems take it badly when they are filled to the last block.
+  while (free_ < bytes.size() + kMiB && reserve_.bytes() > standing_reserve(outside_reserve().total))
+    release_reserve();
   with_reserve([&] { for_writing(name)->write(offset, bytes); });
   if (!lags_) return;
   // Rare while there is room, and often enough that the free space is never understated by much.
@@ -160,6 +167,7 @@ void Files::truncate(const std::string& name, std::uint64_t size) {
 
 void Files::punch(const std::string& name, std::uint64_t offset, std::uint64_t length) {
   with_reserve([&] { for_writing(name)->punch(offset, length); });
+  on_answer_();
 }
 
 void Files::touch(const std::string& name) {
@@ -195,34 +203,75 @@ void Files::drop_cache(const std::string& name) {
 }
 
 void Files::remove(const std::string& name) {
+  const FolderWatch::OwnChange change(folder_watch_, directory());
+  const auto entry = directory()->find(name);
+  // What lies under one of our names is not always ours to delete.
+  if (entry && !entry->is_file() && !folder_of(name).empty()) return move_aside(name);
   with_reserve([&] { directory()->remove(name); });
   forget(name);
+  on_answer_();
 }
 
 void Files::rename(const std::string& from, const std::string& to) {
   sync(from);
-  with_reserve([&] { directory()->rename(from, to); });
+  {
+    const FolderWatch::OwnChange change(folder_watch_, directory());
+    clear_way(to, Entry::Kind::file);
+    with_reserve([&] { directory()->rename(from, to); });
+  }
   forget(from);
   forget(to);
   directory()->sync_folder(folder_of(to));
 }
 
 void Files::make_folder(const std::string& folder) {
+  const FolderWatch::OwnChange change(folder_watch_, directory());
+  clear_way(folder, Entry::Kind::folder);
   with_reserve([&] { directory()->make_folder(folder); });
+}
+
+void Files::move_aside(const std::string& name) {
+  const FolderWatch::OwnChange change(folder_watch_, directory());
+  const auto free_name = [&](const std::string& wanted) {
+    std::string found = wanted;
+    for (int number = 1; directory()->find(found); ++number) found = wanted + "." + std::to_string(number);
+    return found;
+  };
+  const auto folder = directory()->find(kStrayFolder);
+  with_reserve([&] {
+    if (folder && folder->kind != Entry::Kind::folder && directory()->find(kStrayFolder))
+      directory()->rename(kStrayFolder, free_name(kStrayFolder));
+    directory()->make_folder(kStrayFolder);
+  });
+  // Room is left for the number.
+  const std::string target = free_name(std::string(kStrayFolder) + "/" + leaf_of(name).substr(0, 240));
+  sync(name);
+  with_reserve([&] { directory()->rename(name, target); });
+  forget(name);
+  for (const std::string& changed : {std::string(kStrayFolder), std::string(), folder_of(name)})
+    directory()->sync_folder(changed);
+  on_answer_();
 }
 
 void Files::keep_reserve() {
   measure();
-  // Far from full, free space is reserve enough, and a token guards against a sudden filling.
-  const std::uint64_t wanted = free_ < 2 * kGiB ? standing_reserve(capacity().total) : kMiB;
-  if (reserve_ >= wanted || capacity().free < wanted + kMiB) return;
-  try {
-    directory()->open_to_write(kReserveFile)->allocate(wanted);
-    reserve_ = wanted;
-    measure();
-  } catch (const Error& error) {
-    if (error.fault() != Fault::no_space && error.fault() != Fault::unsupported) throw;
-  }
+  if (!needs_reserve()) return;
+  const FolderWatch::OwnChange change(folder_watch_, directory());
+  if (const auto entry = directory()->find(kReserveFile); entry && entry->linked) remove(kReserveFile);
+  clear_way(kReserveFile, Entry::Kind::file);
+  reserve_.refill(*directory(), outside_reserve());
+  measure();
+}
+
+Capacity Files::outside_reserve() const {
+  return {total_ / sharers_, free_ / sharers_, lags_, free_files_ / sharers_};
+}
+
+Capacity Files::capacity() const {
+  Capacity all = outside_reserve();
+  all.free += reserve_.bytes();
+  all.free_files += reserve_.files();
+  return all;
 }
 
 void Files::measure() {
@@ -232,6 +281,7 @@ void Files::measure() {
   total_ = now.total;
   free_ = minus_or_zero(now.free, uncounted * sharers_);
   lags_ = now.lags;
+  free_files_ = now.free_files;
 }
 
 }  // namespace sxrfs::disk

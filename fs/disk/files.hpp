@@ -1,6 +1,7 @@
 // One disk's files by name: a bounded set of open descriptors, and the reserve that keeps a full disk usable.
 //
-// Calls that change the disk come from its write queue, one at a time. Reads may come from any thread.
+// Only regular files are read or written. Anything else that has a file's name reads as absent, and is moved
+// aside by the first write. Calls that change the disk come from its write queue, one at a time. Reads may come from any thread.
 #pragma once
 
 #include <atomic>
@@ -9,19 +10,16 @@
 
 #include "fs/disk/bytes.hpp"
 #include "fs/disk/directory.hpp"
+#include "fs/disk/folder_watch.hpp"
+#include "fs/disk/reserve.hpp"
 
 namespace sxrfs::disk {
 
-inline constexpr const char* kCatalogFolder = "catalog";
-inline constexpr const char* kSegmentFolder = "segments";
-inline constexpr const char* kReserveFile = "reserve";
-
-// What a disk of this size keeps back, so that the catalog can always record a deletion.
-std::uint64_t standing_reserve(std::uint64_t disk_bytes);
-
 class Files {
  public:
-  explicit Files(std::size_t most_open) : most_open_(most_open) {}
+  // `on_answer` hears of each removal and hole, so that work which makes thousands does not look hung.
+  explicit Files(std::size_t most_open, std::function<void()> on_answer = [] {})
+      : most_open_(most_open), on_answer_(std::move(on_answer)) {}
 
   void attach(std::shared_ptr<Directory> directory);
   // Unlocks the directory and closes everything, so that the drive can be unmounted.
@@ -47,13 +45,18 @@ class Files {
   void remove(const std::string& name);
   void rename(const std::string& from, const std::string& to);
   void make_folder(const std::string& folder);
+  // Moves it into the folder of strays, under a name that is free there.
+  void move_aside(const std::string& name);
 
-  // Grows the reserve file back, as far as there is room.
+  // Grows the reserve back, as far as there is room.
   void keep_reserve();
+  bool needs_reserve() const { return reserve_.needs_refill(outside_reserve()); }
+  void want_reserve(std::uint64_t extra_bytes, std::uint64_t files) { reserve_.want(extra_bytes, files); }
   void measure();
-  // This disk's share of its filesystem, as last measured. The reserve file counts as free.
-  Capacity capacity() const { return {total_ / sharers_, free_ / sharers_ + reserve_}; }
+  // This disk's share of its filesystem, as last measured. The reserve counts as free.
+  Capacity capacity() const;
   void share_with(std::uint64_t disks) { sharers_ = disks; }
+  FolderWatch& folder_watch() { return folder_watch_; }
 
  private:
   struct Open {
@@ -70,20 +73,26 @@ class Files {
   std::shared_ptr<File> forget(const std::string& name);
   std::string oldest(bool even_dirty);
   void with_reserve(const std::function<void()>& change);
+  bool release_reserve();
+  Capacity outside_reserve() const;
+  void clear_way(const std::string& name, Entry::Kind wanted);
 
   const std::size_t most_open_;
-  std::mutex mutex_;  // Never held across I/O.
+  const std::function<void()> on_answer_;
+  Reserve reserve_;
+  FolderWatch folder_watch_;
+  std::mutex mutex_;  // Guards the next four, and is never held across I/O.
   std::shared_ptr<Directory> directory_;
   std::map<std::string, Open> open_;
   std::uint64_t clock_ = 0;
   std::uint64_t forgotten_ = 0;
-  std::atomic<std::uint64_t> reserve_{0};
   std::atomic<std::uint64_t> sharers_{1};
   std::atomic<bool> lags_{false};
   // Written, and perhaps still called free by a filesystem that lags.
   std::atomic<std::uint64_t> uncounted_{0};
   std::atomic<std::uint64_t> total_{0};
   std::atomic<std::uint64_t> free_{0};
+  std::atomic<std::uint64_t> free_files_{0};
 };
 
 }  // namespace sxrfs::disk

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 #include <openssl/evp.h>
-#include <openssl/rand.h>
 #include <xxhash.h>
 #if defined(__x86_64__)
 #include <xxh_x86dispatch.h>
@@ -11,6 +10,7 @@
 #include <charconv>
 
 #include "fs/disk/error.hpp"
+#include "fs/disk/surroundings.hpp"
 #include "fs/disk/wire.hpp"
 
 namespace sxrfs {
@@ -33,9 +33,7 @@ Sha256 sha256(Bytes first, Bytes second) {
 
 Uuid Uuid::random() {
   Uuid id;
-  if (RAND_bytes(reinterpret_cast<unsigned char*>(id.bytes.data()), sizeof id.bytes) != 1) {
-    throw Error(Fault::io, "OpenSSL could not make a random id");
-  }
+  fill_with_random(id.bytes);
   return id;
 }
 

@@ -6,7 +6,6 @@
 namespace sxrfs::disk {
 namespace {
 
-constexpr std::array kLabelFiles{"label.0", "label.1"};
 constexpr const char* kProbeFile = ".sxrfs-probe";
 constexpr std::string_view kMarkerPrefix = "id-";
 constexpr std::size_t kLongestLabel = kMiB;
@@ -23,8 +22,16 @@ std::optional<Identity> parse_marker(std::string_view name) {
   return Identity{*pool, *disk};
 }
 
+// Two random ids never come this close, so one is the other with damage.
+bool nearly_equal(std::string_view a, std::string_view b) {
+  constexpr int kMostWrongLetters = 4;
+  int wrong = 0;
+  for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) wrong += a[i] != b[i] ? 1 : 0;
+  return wrong <= kMostWrongLetters;
+}
+
 // Empty if the copy cannot be read, in which case `failures` gets the reason.
-std::string read_copy(Files& files, const char* name, std::vector<std::string>& failures) {
+std::string read_copy(Files& files, const char* name, std::vector<Error>& failures) {
   try {
     const auto file = files.directory()->open_to_read(name);
     if (!file) return {};
@@ -36,7 +43,7 @@ std::string read_copy(Files& files, const char* name, std::vector<std::string>& 
     }
     return bytes;
   } catch (const Error& error) {
-    failures.emplace_back(error.what());
+    failures.push_back(error);
     return {};
   }
 }
@@ -46,25 +53,29 @@ auto rank(const std::optional<Label>& label) {
   return std::tuple(true, label->roster.epoch.number, label->proposed.number, !label->whole_catalog);
 }
 
-std::array<std::optional<Label>, 2> read_copies(Files& files, const std::optional<Identity>& expected,
+// With any `markers`, a label counts only if it belongs to one of them.
+std::array<std::optional<Label>, 2> read_copies(Files& files, const std::vector<Identity>& markers,
                                                 std::string& newer_format) {
   std::array<std::optional<Label>, 2> copies;
-  std::vector<std::string> failures;
+  std::vector<Error> failures;
   for (std::size_t i = 0; i < copies.size(); ++i) {
     try {
       Label label = decode_label(read_copy(files, kLabelFiles.at(i), failures));
-      if (!expected || *expected == Identity{label.roster.pool, label.disk}) copies.at(i) = std::move(label);
+      const auto is_its_marker = [&](const Identity& marker) {
+        return nearly_equal(marker_name(marker), marker_name({label.roster.pool, label.disk}));
+      };
+      if (markers.empty() || std::ranges::any_of(markers, is_its_marker)) copies.at(i) = std::move(label);
     } catch (const Error& error) {
       if (error.fault() == Fault::unsupported) newer_format = error.what();
     }
   }
-  if (failures.size() == copies.size()) throw Error(Fault::io, failures.front());
+  if (failures.size() == copies.size()) throw Error(failures.front());
   return copies;
 }
 
 std::size_t worse_copy(Files& files, const Label& label) {
   std::string ignored;
-  const auto copies = read_copies(files, Identity{label.roster.pool, label.disk}, ignored);
+  const auto copies = read_copies(files, {Identity{label.roster.pool, label.disk}}, ignored);
   return rank(copies[1]) < rank(copies[0]) ? 1 : 0;
 }
 
@@ -72,6 +83,8 @@ void write_copy(Files& files, std::size_t copy, const Label& label) {
   const char* name = kLabelFiles.at(copy);
   const std::string bytes = encode_label(label);
   files.drop_cache(name);
+  // A de-duplicator makes the two copies one, and a torn write would then take both.
+  if (files.directory()->find(name).value_or(Entry()).linked) files.remove(name);
   files.write(name, 0, bytes_of(bytes));
   files.truncate(name, bytes.size());
   files.sync(name);
@@ -83,11 +96,13 @@ Contents read_contents(Files& files) {
   Contents contents;
   contents.blank = true;
   contents.location = files.directory()->location();
+  std::vector<Identity> markers;
   for (const Entry& entry : files.directory()->list("")) {
-    if (entry.name != "lost+found" && entry.name != kProbeFile) contents.blank = false;
-    if (const auto marked = parse_marker(entry.name)) contents.identity = marked;
+    if (entry.name != "lost+found" && entry.name != kProbeFile && entry.name != kStrayFolder) contents.blank = false;
+    if (const auto marked = parse_marker(entry.name)) markers.push_back(*marked);
   }
-  const auto copies = read_copies(files, contents.identity, contents.newer_format);
+  if (!markers.empty()) contents.identity = markers.front();
+  const auto copies = read_copies(files, markers, contents.newer_format);
   contents.label = rank(copies[0]) < rank(copies[1]) ? copies[1] : copies[0];
   contents.bad_copies = static_cast<int>(!copies[0]) + static_cast<int>(!copies[1]);
   if (contents.label) contents.identity = Identity{contents.label->roster.pool, contents.label->disk};
@@ -105,6 +120,9 @@ void try_out(Files& files) {
 void make_layout(Files& files, const Identity& identity) {
   // The marker goes first, so that a power cut never leaves folders that nobody owns.
   files.make_folder(marker_name(identity));
+  for (const Entry& entry : files.directory()->list("")) {
+    if (parse_marker(entry.name) && entry.name != marker_name(identity)) files.move_aside(entry.name);
+  }
   files.directory()->sync_folder("");
   files.make_folder(kCatalogFolder);
   files.make_folder(kSegmentFolder);
@@ -122,10 +140,11 @@ void write_both_labels(Files& files, const Label& label) {
 int heal_labels(Files& files, const Label& label) {
   const std::string expected = encode_label(label);
   int healed = 0;
-  std::vector<std::string> ignored;
+  std::vector<Error> ignored;
   for (std::size_t copy = 0; copy < kLabelFiles.size(); ++copy) {
     files.drop_cache(kLabelFiles.at(copy));
-    if (read_copy(files, kLabelFiles.at(copy), ignored) == expected) continue;
+    const bool linked = files.directory()->find(kLabelFiles.at(copy)).value_or(Entry()).linked;
+    if (!linked && read_copy(files, kLabelFiles.at(copy), ignored) == expected) continue;
     write_copy(files, copy, label);
     ++healed;
   }
@@ -138,7 +157,9 @@ void wipe_all_but_identity(Files& files) {
   for (const char* name : kLabelFiles) files.remove(name);
   directory->sync_folder("");
   for (const std::string folder : {kSegmentFolder, kCatalogFolder}) {
-    for (const Entry& entry : directory->list(folder)) files.remove(folder + "/" + entry.name);
+    for (std::vector<Entry> some; !(some = directory->begin_listing(folder)->next(1024)).empty();) {
+      for (const Entry& entry : some) files.remove(folder + "/" + entry.name);
+    }
     files.remove(folder);
   }
   files.remove(kReserveFile);

@@ -23,7 +23,7 @@ struct Contents {
   std::optional<Label> label;  // The newer sound copy.
   std::string newer_format;    // Why this sxrfs cannot read the label, if that is so.
   int bad_copies = 0;
-  bool blank = false;  // Holds nothing but lost+found.
+  bool blank = false;  // Holds nothing but lost+found and strays.
   Location location;
 };
 

@@ -17,6 +17,49 @@
 namespace sxrfs::disk {
 namespace {
 
+Entry describe(std::string name, const struct stat& info) {
+  Entry entry{std::move(name), static_cast<std::uint64_t>(info.st_size), Entry::Kind::other};
+  if (S_ISREG(info.st_mode)) entry.kind = Entry::Kind::file;
+  if (S_ISDIR(info.st_mode)) entry.kind = Entry::Kind::folder;
+  entry.allocated = static_cast<std::uint64_t>(info.st_blocks) * 512;
+  entry.linked = S_ISREG(info.st_mode) && info.st_nlink > 1;
+  entry.stamp = static_cast<std::uint64_t>(info.st_mtim.tv_sec) * 1'000'000'000 +
+                static_cast<std::uint64_t>(info.st_mtim.tv_nsec) + info.st_ino;
+  return entry;
+}
+
+class PosixListing final : public Listing {
+ public:
+  // Takes over `fd`. With -1 it lists nothing.
+  PosixListing(int fd, std::string path)
+      : stream_(fd < 0 ? nullptr : ::fdopendir(fd), ::closedir), path_(std::move(path)) {
+    if (fd >= 0 && !stream_) throw_errno("list", path_);
+  }
+
+  std::vector<Entry> next(std::size_t most) override {
+    std::vector<Entry> entries;
+    while (stream_ && entries.size() < most) {
+      errno = 0;
+      const dirent* entry = ::readdir(stream_.get());
+      if (entry == nullptr && errno == 0) break;
+      if (entry == nullptr) throw_errno("list", path_);
+      const std::string name = entry->d_name;
+      struct stat info{};
+      if (name == "." || name == "..") continue;
+      if (::fstatat(::dirfd(stream_.get()), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) == 0) {
+        entries.push_back(describe(name, info));
+      } else if (errno != ENOENT) {
+        throw_errno("list", path_);
+      }
+    }
+    return entries;
+  }
+
+ private:
+  std::unique_ptr<DIR, int (*)(DIR*)> stream_;
+  std::string path_;
+};
+
 class PosixDirectory final : public Directory {
  public:
   explicit PosixDirectory(std::string path)
@@ -24,7 +67,20 @@ class PosixDirectory final : public Directory {
     if (!fd_ || ::fstat(fd_.get(), &identity_) != 0) throw_errno("open", path_);
   }
 
+  std::optional<Entry> find(const std::string& name) override {
+    if (!has_folder(folder_of(name))) return std::nullopt;
+    struct stat info{};
+    if (::fstatat(fd_.get(), name.c_str(), &info, AT_SYMLINK_NOFOLLOW) != 0) {
+      if (errno == ENOENT) return std::nullopt;
+      throw_errno("find", full(name));
+    }
+    if (S_ISLNK(info.st_mode) && (name == kCatalogFolder || name == kSegmentFolder)) follow_if_own(name, info);
+    return describe(leaf_of(name), info);
+  }
+
   std::shared_ptr<File> open_to_read(const std::string& name) override {
+    // Opening a FIFO would never return.
+    if (const auto entry = find(name); !entry || !entry->is_file()) return nullptr;
     // An access time would cost a write. Only the owner may decline it.
     Descriptor quiet = open_at(name, O_RDONLY | O_NOATIME);
     Descriptor fd = !quiet && errno == EPERM ? open_at(name, O_RDONLY) : std::move(quiet);
@@ -41,6 +97,7 @@ class PosixDirectory final : public Directory {
   }
 
   void remove(const std::string& name) override {
+    if (!has_folder(folder_of(name))) return;
     if (::unlinkat(fd_.get(), name.c_str(), 0) == 0 || errno == ENOENT) return;
     if (errno != EISDIR || ::unlinkat(fd_.get(), name.c_str(), AT_REMOVEDIR) != 0) {
       throw_errno("remove", full(name));
@@ -52,27 +109,11 @@ class PosixDirectory final : public Directory {
   }
 
   // Relative to the descriptor, since the path may by now lead to another directory.
-  std::vector<Entry> list(const std::string& folder) override {
-    const int fd =
-        ::openat(fd_.get(), folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0 && errno == ENOENT) return {};
-    const std::unique_ptr<DIR, int (*)(DIR*)> stream(fd < 0 ? nullptr : ::fdopendir(fd), ::closedir);
-    if (!stream) throw_errno("list", full(folder));
-    std::vector<Entry> entries;
-    for (;;) {
-      errno = 0;
-      const dirent* entry = ::readdir(stream.get());
-      if (entry == nullptr && errno == 0) return entries;
-      if (entry == nullptr) throw_errno("list", full(folder));
-      const std::string name = entry->d_name;
-      struct stat info{};
-      if (name == "." || name == "..") continue;
-      if (::fstatat(fd, name.c_str(), &info, AT_SYMLINK_NOFOLLOW) == 0) {
-        entries.push_back({name, static_cast<std::uint64_t>(info.st_size)});
-      } else if (errno != ENOENT) {
-        throw_errno("list", full(folder));
-      }
-    }
+  std::unique_ptr<Listing> begin_listing(const std::string& folder) override {
+    if (!has_folder(folder)) return std::make_unique<PosixListing>(-1, full(folder));
+    const int fd = open_folder(folder);
+    if (fd < 0 && errno != ENOENT) throw_errno("list", full(folder));
+    return std::make_unique<PosixListing>(fd, full(folder));
   }
 
   void make_folder(const std::string& folder) override {
@@ -81,7 +122,7 @@ class PosixDirectory final : public Directory {
   }
 
   void sync_folder(const std::string& folder) override {
-    const Descriptor fd = open_at(folder.empty() ? "." : folder, O_RDONLY | O_DIRECTORY);
+    const Descriptor fd(open_folder(folder));
     if (!fd || ::fsync(fd.get()) != 0) throw_errno("sync", full(folder));
   }
 
@@ -89,7 +130,8 @@ class PosixDirectory final : public Directory {
     struct statfs info{};
     if (::fstatfs(fd_.get(), &info) != 0) throw_errno("measure", path_);
     const auto unit = static_cast<std::uint64_t>(info.f_frsize);
-    return {info.f_blocks * unit, info.f_bavail * unit, info.f_type == BTRFS_SUPER_MAGIC};
+    return {info.f_blocks * unit, info.f_bavail * unit, info.f_type == BTRFS_SUPER_MAGIC,
+            info.f_files == 0 ? kAnyNumberOfFiles : std::min<std::uint64_t>(info.f_ffree, kAnyNumberOfFiles)};
   }
 
   void sync_filesystem() override {
@@ -134,6 +176,24 @@ class PosixDirectory final : public Directory {
 
   Descriptor open_at(const std::string& name, int flags) const {
     return Descriptor(::openat(fd_.get(), name.c_str(), flags | O_CLOEXEC | O_NOFOLLOW, 0600));
+  }
+
+  int open_folder(const std::string& folder) const {
+    return ::openat(fd_.get(), folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  }
+
+  bool has_folder(const std::string& folder) {
+    return folder.empty() || find(folder).value_or(Entry()).kind == Entry::Kind::folder;
+  }
+
+  // A link to a folder elsewhere is the owner's choice. One into another disk would have two disks write
+  // over each other's files.
+  void follow_if_own(const std::string& link, struct stat& info) const {
+    struct stat target{};
+    struct stat label{};
+    if (::fstatat(fd_.get(), link.c_str(), &target, 0) != 0 || !S_ISDIR(target.st_mode)) return;
+    const std::string beside = link + "/../" + kLabelFiles[0];
+    if (::fstatat(fd_.get(), beside.c_str(), &label, AT_SYMLINK_NOFOLLOW) != 0) info = target;
   }
 
   // Root may repair a user's pool without locking them out of it. Some filesystems have no owners.

@@ -144,6 +144,7 @@ void throw_errno(std::string_view action, std::string_view path) {
   Fault fault = Fault::io;
   if (code == ENOSPC || code == EDQUOT) fault = Fault::no_space;
   if (code == ENOENT) fault = Fault::not_found;
+  if (code == EACCES) fault = Fault::access;
   if (code == EOPNOTSUPP) fault = Fault::unsupported;
   throw Error(fault, fmt::format("cannot {} {}: {}", action, path, std::generic_category().message(code)));
 }

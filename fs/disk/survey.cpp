@@ -2,9 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <cerrno>
 #include <map>
-#include <system_error>
 #include <thread>
 
 namespace sxrfs::disk {
@@ -15,8 +13,9 @@ bool in_history(const Label& label, const Roster& roster) {
   if (epoch == roster.epoch || std::ranges::count(roster.history, epoch) != 0) return true;
   // Further back than the history reaches, all that is known is when the disk last took part.
   const Member* member = roster.find(label.disk);
+  // A disk that was catching up has an epoch in which it took no part, and nothing of its own to lose.
   return !roster.history.empty() && epoch.number < roster.history.front().number &&
-         (member == nullptr || epoch.number <= member->last_epoch);
+         (member == nullptr || !label.whole_catalog || epoch.number <= member->last_epoch);
 }
 
 Uuid commonest_pool(const std::vector<Sighting>& sightings) {
@@ -36,7 +35,7 @@ Uuid commonest_pool(const std::vector<Sighting>& sightings) {
     if (!sighting.contents.newer_format.empty()) throw Error(Fault::refused, objection(sighting, {}));
     message += fmt::format("; {}: {}", sighting.path(), sighting.describe_absence());
   }
-  if (message.find(std::generic_category().message(EACCES)) != std::string::npos)
+  if (std::ranges::count(sightings, Fault::access, &Sighting::fault) != 0)
     throw Error(Fault::access, message + ". Run this as the pool's owner, or with sudo");
   throw Error(
       Fault::too_few_disks,
@@ -63,7 +62,7 @@ Sighting Look::result(std::optional<Clock::time_point> deadline) const {
   while (deadline && !pending_.finished() && Clock::now() < *deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
-  if ((deadline && !pending_.finished()) || !pending_.wait()) return {disk_, {}, pending_.error()};
+  if ((deadline && !pending_.finished()) || !pending_.wait()) return {disk_, {}, pending_.error(), pending_.fault()};
   return {disk_, *contents_, {}};
 }
 
@@ -82,7 +81,7 @@ Sighting lock_and_look_again(const std::shared_ptr<Disk>& disk) {
   const Pending locking = disk->read([contents](Files& files) {
     if (files.directory()->try_lock()) *contents = read_contents(files);
   });
-  if (!locking.wait()) return {disk, {}, locking.error()};
+  if (!locking.wait()) return {disk, {}, locking.error(), locking.fault()};
   const std::optional<Contents>& found = *contents;
   if (!found) throw Error(Fault::locked, disk->path() + " is in use by another sxrfs process");
   return {disk, *found, {}};

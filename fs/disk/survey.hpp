@@ -11,6 +11,7 @@ struct Sighting {
   std::shared_ptr<Disk> disk;
   Contents contents;
   std::string problem;  // Why the directory could not be read.
+  Fault fault = Fault::io;
 
   const std::string& path() const { return disk->path(); }
   // For a path with no label, what is there instead.

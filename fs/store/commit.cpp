@@ -40,8 +40,7 @@ void Store::commit(bool last) {
 
 void Store::set_commit_error(const std::string& error) {
   const std::string reason =
-      error.empty() ? ""
-                    : "a commit cannot finish: " + error + ". Bring back the missing disks, or mount again";
+      error.empty() ? "" : "a commit cannot finish: " + error + ". Bring back the missing disks";
   const std::lock_guard lock(change_mutex_);
   if (commit_error_ != reason && !reason.empty()) log_error(reason);
   commit_error_ = reason;
@@ -78,10 +77,10 @@ void Store::take_cut() {
   cut_ = Cut{generation, {dropped.begin(), dropped.end()}};
 }
 
-// Up to the catalog's write, a failure leaves the cut to be tried again.
+// A failure at any point leaves the cut to be tried again.
 void Store::finish_cut(bool last) {
   Cut& cut = cut_.value();
-  if (!cut.written) {
+  if (!cut.recorded) {
     catalog_.require_unbroken();
     const std::vector<StagedPtr> written = write_stripes(cut);
     // A disk that missed a write must be out of the epoch before any record can name that write.
@@ -89,12 +88,14 @@ void Store::finish_cut(bool last) {
     catalog::Batch batch = record_stripes(cut, written);
     counters_.record(batch, last);
     segments_.record_changes(batch);
-    catalog_.write_frozen(std::move(batch));
-    writer_.forget(cut.generation);
-    cut.written = true;
+    catalog_.stage(std::move(batch));
+    cut.recorded = true;
   }
+  catalog_.write_staged();
   // Nor may a disk that missed the batch pass for current once we have said that it is durable.
   disks_.settle();
+  catalog_.confirm();
+  writer_.forget(cut.generation);
   counters_.confirm();
   durable_ = cut.generation;
   cut_.reset();
@@ -121,6 +122,35 @@ std::vector<StagedPtr> Store::write_stripes(const Cut& cut) {
   }
 }
 
+// A record that is lost for good must not hold up every later commit. Its stripe's space waits for salvage.
+std::optional<Placement> Store::placement_if_readable(StripeId id) {
+  try {
+    return committed_placement(catalog_, id);
+  } catch (const Error& error) {
+    if (error.fault() == Fault::malformed) return std::nullopt;
+    // Once more, since the errors may be passing ones, or a disk may have gone.
+    disks_.settle();
+  }
+  try {
+    return committed_placement(catalog_, id);
+  } catch (const Error& error) {
+    if (!disks_.lacks_majority(false).empty()) throw;
+    log_warning(std::string("a deleted stripe keeps its space: ") + error.what());
+    return std::nullopt;
+  }
+}
+
+bool Store::may_have_damage() {
+  bool any = false;
+  try {
+    catalog_.scan(catalog::key(catalog::Table::damaged),
+                  [&](std::string_view, std::string_view) { return !(any = true); });
+  } catch (const Error&) {
+    return true;
+  }
+  return any;
+}
+
 catalog::Batch Store::record_stripes(const Cut& cut, const std::vector<StagedPtr>& written) {
   using catalog::key;
   using catalog::Table;
@@ -130,13 +160,13 @@ catalog::Batch Store::record_stripes(const Cut& cut, const std::vector<StagedPtr
   std::set<SegmentId> with_garbage;
   std::set<StripeId> moved;
   for (const StripeId id : cut.dropped) {
-    if (auto placement = committed_placement(catalog_, id)) leaving.push_back({id, std::move(*placement)});
+    if (auto placement = placement_if_readable(id)) leaving.push_back({id, std::move(*placement)});
   }
   for (const StagedPtr& staged : written) {
     const StripeId id = staged->stripe.id;
     bool wanted = !cut.dropped.contains(id);
     if (wanted && staged->stripe.moving_from) {
-      auto old = committed_placement(catalog_, id);
+      auto old = placement_if_readable(id);
       // A move may never cost redundancy.
       wanted = old && old->segment == staged->stripe.moving_from && staged->segment->failed == 0 &&
                moved.insert(id).second;
@@ -148,11 +178,7 @@ catalog::Batch Store::record_stripes(const Cut& cut, const std::vector<StagedPtr
       with_garbage.insert(staged->placement.segment);
     }
   }
-  bool any_damage = false;
-  if (!leaving.empty()) {
-    catalog_.scan(key(Table::damaged),
-                  [&](std::string_view, std::string_view) { return !(any_damage = true); });
-  }
+  const bool any_damage = !leaving.empty() && may_have_damage();
 
   catalog::Batch batch;
   std::map<SegmentId, std::vector<std::pair<const Placement*, int>>> flows;

@@ -76,6 +76,16 @@ std::vector<Extent> Layout::slots(std::span<const Resident> stripes, int node) c
   return found;
 }
 
+std::vector<Extent> Layout::pages(std::span<const Resident> stripes, int node) const {
+  std::vector<Extent> runs;
+  for (const Extent& slot : slots(stripes, node)) {
+    const std::uint64_t begin = slot.offset - slot.offset % kPageBytes;
+    if (runs.empty() || begin > runs.back().end()) runs.push_back({begin, 0});
+    runs.back().length = std::max(runs.back().end(), round_up(slot.end(), kPageBytes)) - runs.back().offset;
+  }
+  return runs;
+}
+
 bool Layout::starts_afresh(const Placement& before, const Placement& placement) const {
   for (int node = 0; node < nodes(); ++node) {
     const std::uint64_t start = slot(placement, sequence_id(node, 0)).offset;

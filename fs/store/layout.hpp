@@ -31,6 +31,8 @@ class Layout {
   Extent slot(const Placement& placement, codec::SequenceId id) const;
   // All of one node's, in the order in which they lie.
   std::vector<Extent> slots(std::span<const Resident> stripes, int node) const;
+  // The runs of pages that those touch, in order.
+  std::vector<Extent> pages(std::span<const Resident> stripes, int node) const;
   // Whether nothing of `placement` shares a page with, or lies between, the slots of the stripe before it.
   bool starts_afresh(const Placement& before, const Placement& placement) const;
 

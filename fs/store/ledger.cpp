@@ -26,30 +26,94 @@ std::uint64_t bytes_per_node(const std::vector<DiskRoom>& disks, int nodes) {
   return bytes_per_node(std::span<const Room>(rooms), nodes);
 }
 
-// Waiting changes go to the log and then to a table, and a compaction writes before it deletes.
-std::uint64_t Ledger::for_catalog() const {
-  return 2 * catalog_.overlay().bytes() +
-         std::min(catalog_bytes_.load(), catalog::kMostLogsCompacted * catalog_.log_bytes());
+// A compaction writes before it deletes.
+std::uint64_t Ledger::compaction_bytes() const {
+  return std::min(catalog_bytes_.load(), catalog::kMostLogsCompacted * catalog_.log_bytes());
 }
 
-bool Ledger::catalog_has_room() const {
-  return std::ranges::all_of(disks_.view()->online_disks(), [needed = for_catalog()](const auto& disk) {
-    const disk::Capacity capacity = disk->capacity();
-    return capacity.free >= needed + disk::standing_reserve(capacity.total);
+Ledger::Margin Ledger::margin(const disk::Capacity& disk, std::optional<Need> need) const {
+  // Between two compactions, a small catalog swells to this many.
+  constexpr std::uint64_t kSmallCatalogFiles = 12;
+  const std::uint64_t files = std::max(kFilesToOpen, minus_or_zero(kSmallCatalogFiles, catalog_files_)) +
+                              compaction_bytes() / catalog_.log_bytes();
+  const std::uint64_t standing = disk::standing_reserve(disk.total);
+  // Waiting changes go to the log and then to a table.
+  const std::uint64_t waiting = 2 * catalog_.overlay().bytes();
+  const std::uint64_t working = standing + waiting + compaction_bytes();
+  const std::uint64_t whole = working + standing + catalog_bytes_ / 4;
+  if (!need) return {whole, files};
+  switch (*need) {
+    // A disk that shards have filled up to its margin does not stop the others.
+    case Need::new_records:
+      return {whole - standing / 2, files - 1};
+    case Need::change:
+      return {working + catalog_bytes_ / 8, files - 2};
+    case Need::compaction:
+      return {working, files - 2};
+    case Need::deletion:
+      break;
+  }
+  return {waiting + catalog_.unflushed_bytes() + 8 * kPageBytes, 0};
+}
+
+Shortage Ledger::shortage(const disk::Seat& seat, Need need) const {
+  const disk::Capacity capacity = seat.disk->capacity();
+  const Margin kept = margin(capacity, need);
+  if (capacity.free < kept.bytes) return Shortage::space;
+  return capacity.free_files < kept.files ? Shortage::inodes : Shortage::nothing;
+}
+
+Shortage Ledger::shortage(const disk::Seat& seat) const {
+  if (!seat.staying()) return Shortage::nothing;
+  const disk::Capacity capacity = seat.disk->capacity();
+  if (capacity.free_files + static_cast<std::uint64_t>(free_segments_) <= margin(capacity).files)
+    return Shortage::inodes;
+  return shortage(seat, Need::new_records);
+}
+
+bool Ledger::has_room_for(Need need) const {
+  const auto view = disks_.view();
+  const auto is_short = [&](const disk::Seat& seat) {
+    return seat.staying() && shortage(seat, need) != Shortage::nothing;
+  };
+  if (std::ranges::none_of(view->seats, is_short)) return true;
+  if (need != Need::deletion) return false;
+  // Better that a disk with nothing left drops out for a while, than that nothing can be deleted.
+  std::vector<disk::DiskNumber> others;
+  for (const disk::Seat& seat : view->seats) {
+    if (seat.online() && !is_short(seat)) others.push_back(seat.member.number);
+  }
+  return std::ssize(others) >= view->roster.code.k && disks_.lacks_majority(others).empty();
+}
+
+bool Ledger::short_of_inodes() const {
+  const auto view = disks_.view();
+  return std::ranges::any_of(view->seats, [&](const disk::Seat& seat) {
+    return seat.staying() && seat.disk->capacity().free_files <= margin(seat.disk->capacity()).files;
   });
 }
 
+void Ledger::weigh_catalog() {
+  catalog_bytes_ = catalog_.mirror().stored_bytes();
+  catalog_files_ = catalog_.mirror().file_count();
+  const std::uint64_t log_bytes = catalog_.log_bytes();
+  for (const auto& disk : disks_.view()->online_disks())
+    disk->want_reserve(compaction_bytes() / log_bytes * log_bytes, margin(disk->capacity()).files);
+}
+
 std::vector<DiskRoom> Ledger::rooms(const disk::View& view) const {
-  const std::uint64_t needed = for_catalog();
   std::vector<DiskRoom> rooms;
   rooms.reserve(view.seats.size());
   for (const disk::Seat& seat : view.seats) {
     if (!seat.staying()) continue;
     const std::uint64_t device = seat.contents.location.device;
     const disk::Capacity capacity = seat.disk->capacity();
-    const std::uint64_t margin = 2 * disk::standing_reserve(capacity.total) + needed;
-    DiskRoom next{seat.member.number, device, minus_or_zero(capacity.free, margin),
-                  segments_.stored_on(seat.member.number)};
+    const Margin kept = margin(capacity);
+    const std::uint64_t files =
+        minus_or_zero(capacity.free_files + static_cast<std::uint64_t>(free_segments_), kept.files);
+    const std::uint64_t most = std::min(files, std::uint64_t{1} << 30U) * kLongestSegmentFile;
+    DiskRoom next{seat.member.number, device, std::min(minus_or_zero(capacity.free, kept.bytes), most),
+                  segments_.stored_on(seat.member.number), files};
     // Disks on one filesystem were measured at different moments. All take the lowest figure.
     for (DiskRoom& other : rooms) {
       if (other.device == device) next.room = other.room = std::min(next.room, other.room);
@@ -72,6 +136,7 @@ double Ledger::ratio(const disk::Roster& roster) const {
 }
 
 std::uint64_t Ledger::on_disks() const {
+  if (!has_room_for(Need::new_records)) return 0;
   const auto view = disks_.view();
   const auto disks = rooms(*view);
   const codec::Params code = view->roster.code;

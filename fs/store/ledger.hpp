@@ -1,13 +1,30 @@
 // Free space: what the disks have, less the catalog's margin and the writes that are accepted but not yet
 // on them. Thread-safe.
+//
+// The margin is spent in stages, so that what frees space always has some left:
+//
+// | Stops here  | What stays free on each disk                                                  |
+// | new data    | twice the standing reserve, one compaction and a quarter of the catalog       |
+// | changes     | the standing reserve, one compaction and an eighth of the catalog             |
+// | compactions | the log and its flush                                                         |
+// | deletions   | what is waiting to be written                                                 |
+//
+// An eighth of the catalog is as much as RocksDB's upper levels hold in records that are dead.
 #pragma once
 
 #include <atomic>
 
 #include "fs/store/capacity.hpp"
 #include "fs/store/segment_table.hpp"
+#include "fs/store/shortage.hpp"
 
 namespace sxrfs::store {
+
+// Segments grow to this when inodes are scarce. Offsets in them must stay under 2^32.
+inline constexpr std::uint64_t kLongestSegmentFile = 2 * kGiB;
+
+// Opening the catalog makes this many files before it deletes any.
+inline constexpr std::uint64_t kFilesToOpen = 4;
 
 // An online disk that takes new shards.
 struct DiskRoom {
@@ -15,6 +32,15 @@ struct DiskRoom {
   std::uint64_t device = 0;
   std::uint64_t room = 0;  // Its share, if other disks are on the same filesystem.
   std::uint64_t stored = 0;
+  std::uint64_t files = disk::kAnyNumberOfFiles;  // How many more segments it has inodes for.
+};
+
+// What may use the margin, from the least of it to the most.
+enum class Need : std::uint8_t {
+  new_records,  // Of new files and data.
+  change,       // To records that exist, such as times and names.
+  compaction,
+  deletion,
 };
 
 class Ledger;
@@ -45,20 +71,34 @@ class Ledger {
   std::uint64_t used() const;
   std::optional<Reservation> try_reserve(std::uint64_t bytes);
 
-  // Whether the part of the margin that a compaction needs is still there, on every disk.
-  bool catalog_has_room() const;
+  // The catalog is on every disk, so the fullest decides.
+  bool has_room_for(Need need) const;
+  // What keeps that disk from taking new records.
+  Shortage shortage(const disk::Seat& seat) const;
+  // Some disk has none to spare for a further segment.
+  bool short_of_inodes() const;
+  // The open segment has its inodes already, as has one that is made to free others.
+  void count_segments_as_free(int change) { free_segments_ += change; }
 
   // Asks the disks for their free space.
   void measure();
   // The same, if the figure is old and near enough to zero that another program's writes could matter.
   void measure_if_tight();
   // Notes the catalog's size, after a commit.
-  void weigh_catalog() { catalog_bytes_ = catalog_.mirror().stored_bytes(); }
+  void weigh_catalog();
 
  private:
   friend class Reservation;
 
-  std::uint64_t for_catalog() const;
+  struct Margin {
+    std::uint64_t bytes = 0;
+    std::uint64_t files = 0;
+  };
+
+  std::uint64_t compaction_bytes() const;
+  // What must stay free on such a disk. With no `need`, it is the whole margin.
+  Margin margin(const disk::Capacity& disk, std::optional<Need> need = std::nullopt) const;
+  Shortage shortage(const disk::Seat& seat, Need need) const;
   double ratio(const disk::Roster& roster) const;
   std::uint64_t on_disks() const;
 
@@ -67,6 +107,8 @@ class Ledger {
   SegmentTable& segments_;
   std::atomic<std::uint64_t> reserved_{0};
   std::atomic<std::uint64_t> catalog_bytes_{0};
+  std::atomic<std::uint64_t> catalog_files_{0};
+  std::atomic<int> free_segments_{0};
   std::atomic<disk::Clock::time_point> measured_;
   mutable std::mutex ratio_mutex_;
   mutable codec::Params ratio_code_;

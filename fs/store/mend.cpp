@@ -23,23 +23,25 @@ std::size_t chunk_length(const Mending& job, std::span<const Resident> stripes) 
 
 // Sets aside the page cache, and finds which targets have nothing to check.
 bool prepare_targets(Mending& job, const Targets& targets) {
-  std::vector<std::tuple<int, std::shared_ptr<bool>, disk::Pending>> looks;
+  std::vector<std::tuple<int, std::shared_ptr<std::optional<disk::Entry>>, disk::Pending>> looks;
   for (const auto& [node, number] : targets) {
     const disk::Seat* seat = job.view->find(number);
     if (seat == nullptr || !seat->online()) return false;
     job.targets[static_cast<std::size_t>(node)] = seat->disk;
     job.target_nodes |= node_bit(node);
     if (number != job.segment.disk(node)) job.moving |= node_bit(node);
-    const auto found = std::make_shared<bool>();
+    const auto found = std::make_shared<std::optional<disk::Entry>>();
     looks.emplace_back(node, found,
                        seat->disk->write([found, name = file_name(job.segment.id)](disk::Files& files) {
                          files.drop_cache(name);
-                         *found = files.directory()->open_to_read(name) != nullptr;
+                         *found = files.directory()->find(name);
                        }));
   }
   for (const auto& [node, found, pending] : looks) {
     if (!pending.wait()) return false;
-    if (!*found) job.blank |= node_bit(node);
+    const disk::Entry file = found->value_or(disk::Entry{.kind = disk::Entry::Kind::other});
+    if (!file.is_file()) job.blank |= node_bit(node);
+    job.taken[node] = std::min(file.size, file.allocated);
   }
   return true;
 }
@@ -122,6 +124,17 @@ void count_rot(Mending& job) {
   }
 }
 
+// Those whose holes another program has filled in, or to which it has added.
+NodeSet bloated_nodes(const Mending& job) {
+  NodeSet nodes = 0;
+  for (const auto& [node, taken] : job.taken) {
+    std::uint64_t needed = 0;
+    for (const Extent& run : job.layout.pages(job.stripes, node)) needed += run.length;
+    if (taken > needed + 4 * kPageBytes) nodes |= node_bit(node);
+  }
+  return nodes;
+}
+
 void remove_old_shards(const Mending& job) {
   job.store.commit();
   job.store.reader().wait_for_readers();
@@ -165,6 +178,7 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
     job.moving &= ~node_bit(node);
     job.target_nodes &= ~node_bit(node);
   }
+  const NodeSet bloated = bloated_nodes(job) & job.target_nodes;
   store.segments().update(id, [&](Segment& record) {
     for (const auto& [node, number] : targets) {
       if (has_node(job.moving, node)) record.disks[static_cast<std::size_t>(node)] = number;
@@ -175,7 +189,7 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
     const NodeSet online = online_nodes(record, *view);
     if (new_damage && (online & ~job.target_nodes) != 0) record.suspect |= online;
     // An earlier attempt may have left stripes there that have gone since.
-    record.untrimmed |= job.moving & ~job.blank;
+    record.untrimmed |= (job.moving | bloated) & ~job.blank;
   });
   if (job.moving != 0) remove_old_shards(job);
   return true;
@@ -184,9 +198,7 @@ bool mend(Store& store, SegmentId id, const Targets& targets, MendReport& report
 std::uint64_t bytes_to_catch_up(Store& store, const Segment& segment, int node, disk::Disk& disk) {
   const auto size = std::make_shared<std::uint64_t>();
   const disk::Work look = [size, name = file_name(segment.id)](disk::Files& files) {
-    for (const disk::Entry& entry : files.directory()->list(disk::kSegmentFolder)) {
-      if (name.ends_with("/" + entry.name)) *size = entry.size;
-    }
+    if (const auto file = files.directory()->find(name); file && file->is_file()) *size = file->size;
   };
   if (!disk.read(look).wait()) return segment.shard_bytes();
   std::uint64_t bytes = 0;

@@ -33,17 +33,27 @@ void Store::start_writing() {
   writing_ = true;
 }
 
-std::string Store::read_only_reason() const {
-  if (std::string broken = catalog_.breakage(); !broken.empty()) return broken + ". Unmount and mount again";
+std::string Store::why_no_commits() const {
   if (disks_.superseded()) return "a disk that came late holds a newer state. Unmount and mount again";
-  const auto view = disks_.view();
-  const int usable = view->staying();
   if (std::string lack = disks_.lacks_majority(false); !lack.empty()) {
     return lack +
            ". Bring the others back, or put blank directories in their place and run `sxrfs repair`, or "
            "mount with `-o force`";
   }
-  if (usable < view->roster.code.k) {
+  if (std::string broken = catalog_.breakage(); !broken.empty())
+    return broken + ". The pool tries again by itself, and at once on `sxrfs repair`";
+  return {};
+}
+
+void Store::require_commits() const {
+  if (const std::string why = why_no_commits(); !why.empty()) throw Error(Fault::read_only, why);
+  if (!writing_) require_writable();
+}
+
+std::string Store::read_only_reason() const {
+  if (std::string why = why_no_commits(); !why.empty()) return why;
+  const auto view = disks_.view();
+  if (const int usable = view->staying(); usable < view->roster.code.k) {
     return fmt::format("writing needs {} disks, and {} are online. Bring the others back",
                        view->roster.code.k, usable);
   }
@@ -60,6 +70,34 @@ bool Store::blames_records(const Error& error) const {
   return (error.fault() == Fault::io || error.fault() == Fault::malformed) && read_only_reason().empty();
 }
 
+// False if there was nothing.
+bool Store::free_what_is_due() {
+  const std::uint64_t trims = trims_;
+  // The next segment would need an inode.
+  if (!ledger_.short_of_inodes()) writer_.close_segment();
+  commit();
+  reclaim({});
+  ledger_.measure();
+  return trims_ != trims;
+}
+
+void Store::require_room(Need need) {
+  ledger_.measure_if_tight();
+  const auto catalog_fits = [&] {
+    while (!ledger_.has_room_for(Need::change) && catalog_.advance_background()) ledger_.measure();
+    return ledger_.has_room_for(need);
+  };
+  if (catalog_fits()) return;
+  free_what_is_due();
+  if (catalog_fits()) return;
+  if (catalog_.untidy()) catalog_.tidy();
+  if (ledger_.has_room_for(Need::compaction)) catalog_.shrink();
+  ledger_.measure();
+  if (catalog_fits()) return;
+  require_writable();
+  throw Error(Fault::no_space, "the pool is full");
+}
+
 std::optional<Reservation> Store::try_reserve(std::uint64_t bytes, const std::function<void()>& free_more) {
   ledger_.measure_if_tight();
   if (auto reservation = ledger_.try_reserve(bytes)) return reservation;
@@ -70,13 +108,9 @@ std::optional<Reservation> Store::try_reserve(std::uint64_t bytes, const std::fu
   // Other writers may turn what is freed into new garbage before our turn comes.
   constexpr int kMostRounds = 8;
   for (int round = 0; round < kMostRounds; ++round) {
-    const std::uint64_t trims = trims_;
-    writer_.close_segment();
-    commit();
-    reclaim({});
-    ledger_.measure();
+    const bool freed = free_what_is_due();
     if (auto reservation = ledger_.try_reserve(bytes)) return reservation;
-    if (trims_ == trims) break;
+    if (!freed) break;
   }
   require_writable();
   return std::nullopt;
@@ -96,6 +130,7 @@ bool Store::reclaim_segment(SegmentId id, bool with_stale) {
   try {
     const bool done = trim(*this, id, with_stale);
     if (done) ++trims_;
+    if (done) catalog_.resume_compactions();
     return done;
   } catch (const Error& error) {
     if (!blames_records(error)) throw;

@@ -32,11 +32,16 @@ class Store {
   // Empty when the pool takes changes.
   std::string read_only_reason() const;
   void require_writable() const;
+  // Less than that: records can be committed, though there may be too few disks for new stripes.
+  void require_commits() const;
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
 
   // Sets space aside. If it has to, it first calls `free_more` and then frees what is due to be freed.
   std::optional<Reservation> try_reserve(std::uint64_t bytes, const std::function<void()>& free_more = {});
+  // For a change that adds no data. Waits for the catalog's garbage to go if it has to, and throws
+  // Fault::no_space if even that is not enough.
+  void require_room(Need need);
   StripeId put(Transaction& change, Buffer bytes, std::uint64_t owner);
   // Does no coding, and no I/O but for shared stripes' counts. Call writer().pump() afterwards.
   void apply(Transaction&& change);
@@ -78,7 +83,7 @@ class Store {
   struct Cut {
     Generation generation = 0;
     std::set<StripeId> dropped;
-    bool written = false;
+    bool recorded = false;  // The catalog has its batch.
   };
 
   void count_shares(Transaction& change);
@@ -86,6 +91,10 @@ class Store {
   void take_cut();
   void finish_cut(bool last);
   std::vector<StagedPtr> write_stripes(const Cut& cut);
+  std::optional<Placement> placement_if_readable(StripeId id);
+  bool may_have_damage();
+  std::string why_no_commits() const;
+  bool free_what_is_due();
   catalog::Batch record_stripes(const Cut& cut, const std::vector<StagedPtr>& written);
   void set_commit_error(const std::string& error);
 

@@ -10,8 +10,4 @@ namespace sxrfs::store {
 // It works on the online disks, and on the stale ones too if `with_stale`.
 bool trim(Store& store, SegmentId id, bool with_stale);
 
-// Deletes a disk's files that belong to no segment of its own, and marks the nodes whose files it lacks.
-// No shard may be on its way to this disk meanwhile.
-void sweep(Store& store, const disk::Seat& seat);
-
 }  // namespace sxrfs::store

@@ -127,10 +127,15 @@ void Writer::open_segment(const disk::View& view) {
     disks.push_back(seat.online() ? seat.disk : nullptr);
     if (!disks.back()) segment.missed |= node_bit(node);
   }
+  std::uint64_t full_at = intended_segment_bytes(view, rooms);
+  // The inodes must last as long as the space does.
+  for (const DiskRoom& room : rooms)
+    full_at = std::max(full_at, room.room / std::max<std::uint64_t>(room.files, 1));
   segment.open = true;
+  ledger_.count_segments_as_free(1);
   segments_.insert(segment);
   open_.reset(new Appending{segment.id, Layout(roster.pool, segment), roster.epoch, std::move(disks),
-                            std::vector<std::uint64_t>(nodes), intended_segment_bytes(view, rooms),
+                            std::vector<std::uint64_t>(nodes), full_at,
                             std::max(rooms.back().room, 256 * kKiB), 0, segment.missed});
 }
 
@@ -149,6 +154,7 @@ void Writer::close_segment_locked() {
     });
   }
   segments_.update(open_->id, [](Segment& segment) { segment.open = false; });
+  ledger_.count_segments_as_free(-1);
   open_.reset();
 }
 

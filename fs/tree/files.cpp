@@ -127,6 +127,9 @@ void Tree::allocate(InodeId id, Allocation how, std::uint64_t offset, std::uint6
     reservation = parts.prepare(std::min(length, holes));
   }
   do {
+    // A small hole can add more records than it frees data.
+    parts.prepare(how == Allocation::punch && length >= 2 * parts.block_bytes ? store::Need::deletion
+                                                                              : store::Need::change);
     with_room(parts, 0, [&] {
       const auto lock = parts.locks.to_change({id});
       Inode inode = parts.file(id);

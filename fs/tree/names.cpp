@@ -109,7 +109,7 @@ void require_free(Parts& parts, InodeId parent, std::string_view name) {
 
 // Here and in rename, which inodes to lock is known only by looking first and checking afterwards.
 void remove_name(Parts& parts, InodeId parent, std::string_view name, bool expect_directory) {
-  parts.prepare();
+  parts.prepare(store::Need::deletion);
   InodeId seen = id_of(find_entry(parts, parent, name));
   for (;;) {
     const auto lock = parts.locks.to_change({parent, seen});
@@ -224,7 +224,7 @@ void Tree::remove_directory(InodeId parent, std::string_view name) {
 void Tree::rename(InodeId parent, std::string_view name, InodeId new_parent, std::string_view new_name,
                   RenameMode mode) {
   Parts& parts = *parts_;
-  parts.prepare();
+  parts.prepare(store::Need::change);
   std::pair seen(id_of(find_entry(parts, parent, name)), id_of(find_entry(parts, new_parent, new_name)));
   for (;;) {
     const auto moving =

@@ -65,14 +65,19 @@ Xattrs Parts::xattrs(const Inode& inode) {
   return decode_xattrs(*record);
 }
 
-void Parts::prepare() {
+void Parts::begin_change() {
   last_changed = last_used = disk::Clock::now();
   store.require_writable();
   make_room();
 }
 
+void Parts::prepare(store::Need need) {
+  begin_change();
+  store.require_room(need);
+}
+
 store::Reservation Parts::prepare(std::uint64_t bytes) {
-  prepare();
+  begin_change();
   if (bytes == 0) return {};
   auto reservation = store.try_reserve(bytes, [this] {
     // Files that are being deleted may free enough.
@@ -104,7 +109,7 @@ bool Parts::atime_due(const Inode& inode) const {
   return atime == AtimePolicy::relative &&
          (inode.atime <= inode.mtime || inode.atime <= inode.ctime ||
           inode.atime.seconds <= Time::now().seconds - kDay) &&
-         store.read_only_reason().empty();
+         store.read_only_reason().empty() && store.ledger().has_room_for(store::Need::change);
 }
 
 void Parts::note_access(const Inode& seen) {

@@ -33,10 +33,13 @@ struct Parts {
   Xattrs xattrs(const Inode& inode);
   std::uint64_t blocks_in(std::uint64_t bytes) const { return (bytes + block_bytes - 1) / block_bytes; }
 
-  // Call before each change, with no inode locked. It may commit, and throws if the pool is read-only.
-  void prepare();
-  // The same for a change that needs space.
+  // Call before each change, with no inode locked. It may commit, and throws if the pool is read-only or
+  // has no room for such a change.
+  void prepare(store::Need need);
+  // The same for a change that adds data.
   store::Reservation prepare(std::uint64_t bytes);
+  // The same with no test of room.
+  void begin_change();
   // Keeps what waits in memory within bounds. Call with no inode locked.
   void make_room();
   void commit();

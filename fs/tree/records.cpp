@@ -2,7 +2,7 @@
 
 #include <sys/stat.h>
 
-#include <ctime>
+#include "fs/disk/surroundings.hpp"
 
 namespace sxrfs::tree {
 namespace {
@@ -32,9 +32,9 @@ Piece read_piece(WireReader& in, std::uint64_t block_bytes, std::uint64_t kept_b
 }  // namespace
 
 Time Time::now() {
-  timespec now{};
-  clock_gettime(CLOCK_REALTIME, &now);
-  return {now.tv_sec, static_cast<std::uint32_t>(now.tv_nsec)};
+  const auto now = wall_time();
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(now);
+  return {seconds.count(), static_cast<std::uint32_t>((now - seconds).count())};
 }
 
 std::string encode_inode(const Inode& inode) {

@@ -16,6 +16,7 @@ bool is_orphan(Parts& parts, const std::optional<Inode>& inode) {
 bool purge_step(Parts& parts, InodeId id) {
   parts.store.require_writable();
   parts.make_room();
+  parts.store.require_room(store::Need::deletion);
   const auto lock = parts.locks.to_change({id});
   auto inode = parts.find_inode(id);
   if (!inode || !is_orphan(parts, inode)) return true;
@@ -57,7 +58,7 @@ void shrink_towards(Parts& parts, InodeId id, std::uint64_t size) {
       save(change, inode);
       parts.store.apply(std::move(change));
     }
-    parts.prepare();
+    parts.prepare(store::Need::deletion);
   }
 }
 
@@ -82,7 +83,13 @@ bool purge_orphans(Parts& parts, const catalog::Pace& pace) {
       return true;
     });
     for (const InodeId id : orphans) {
-      for (bool done = false; !done; pace(0)) done = purge_step(parts, id);
+      try {
+        for (bool done = false; !done; pace(0)) done = purge_step(parts, id);
+      } catch (const Error& error) {
+        // Records that cannot be read must not keep the other files' space.
+        if (!parts.store.blames_records(error)) throw;
+        log_warning(std::string("a deleted file's space is not yet free: ") + error.what());
+      }
     }
   } catch (const Error&) {
     parts.orphans_left = true;

@@ -31,7 +31,8 @@ Attributes Tree::attributes(InodeId id) { return parts_->inode(id); }
 
 Attributes Tree::change(InodeId id, const AttributeChange& change) {
   Parts& parts = *parts_;
-  parts.prepare();
+  const bool shrinks = change.size && *change.size < parts.inode(id).size;
+  parts.prepare(shrinks ? store::Need::deletion : store::Need::change);
   if (change.size) {
     if (*change.size > kMaxFileBytes) throw Error(Fault::file_too_big, "the file would be too large");
     shrink_towards(parts, id, *change.size);

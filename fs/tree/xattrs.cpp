@@ -90,7 +90,7 @@ void Tree::set_xattr(InodeId id, std::string_view name, std::string_view value, 
 
 void Tree::remove_xattr(InodeId id, std::string_view name) {
   require_known_namespace(name);
-  parts_->prepare();
+  parts_->prepare(store::Need::deletion);
   edit_xattrs(*parts_, id, [&](Inode&, Xattrs& xattrs) {
     if (xattrs.erase(std::string(name)) == 0 && !is_acl(name))
       throw Error(Fault::no_attribute, "no such attribute");

@@ -5,6 +5,30 @@
 #include "fs/upkeep/rewrite.hpp"
 
 namespace sxrfs::upkeep {
+namespace {
+
+// With no inode for a new segment, an old one moves into a new one, which then stays open for the writer.
+void reopen_smallest_segment(Machinery& pool, const std::function<bool()>& enough) {
+  store::Ledger& ledger = pool.store.ledger();
+  pool.store.writer().close_segment();
+  pool.store.commit();
+  std::optional<store::Segment> smallest;
+  pool.store.segments().for_each([&](const store::Segment& segment) {
+    if (segment.settled() && segment.stripes != 0 && (!smallest || segment.bytes < smallest->bytes))
+      smallest = segment;
+  });
+  {
+    ledger.count_segments_as_free(1);
+    const std::shared_ptr<void> loan(nullptr, [&](void*) { ledger.count_segments_as_free(-1); });
+    if (!smallest || ledger.free() < smallest->bytes + kMiB) return;
+    move_stripes(pool, *smallest, {});
+    pool.store.commit();
+    pool.store.reclaim({});
+  }
+  enough();
+}
+
+}  // namespace
 
 bool is_tight(Machinery& pool) { return pool.store.ledger().free() < pool.store.ledger().used() / 8; }
 
@@ -17,7 +41,7 @@ bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const c
     // Room is borrowed only against a stripe that the folding frees, and from the catalog's part only for a
     // clear gain.
     const std::uint64_t freed = block.shared ? 0 : block.stripe_bytes;
-    return 2 * needed <= freed || (needed <= freed && ledger.catalog_has_room());
+    return 2 * needed <= freed || (needed <= freed && ledger.has_room_for(store::Need::compaction));
   };
   const std::uint64_t window = pool.store.reader().window_bytes();
   std::uint64_t room = 0;
@@ -36,7 +60,7 @@ bool fold_some(Machinery& pool, std::string& cursor, bool only_shrunken, const c
 }
 
 bool shrink_catalog(Machinery& pool) {
-  return pool.store.ledger().catalog_has_room() && pool.catalog.shrink();
+  return pool.store.ledger().has_room_for(store::Need::compaction) && pool.catalog.shrink();
 }
 
 bool compact_step(Machinery& pool) {
@@ -56,7 +80,9 @@ void squeeze(Machinery& pool, const std::function<bool()>& enough) {
     if (enough()) return;
   }
   // While it runs, its output takes space twice: on the disks, and in the margin that grows with the catalog.
-  if (pool.catalog.wait_for_compaction() && enough()) return;
+  while (pool.catalog.advance_background()) {
+    if (enough()) return;
+  }
   std::string cursor;
   for (bool more = true; more;) {
     more = fold_some(pool, cursor, false, {});
@@ -64,6 +90,7 @@ void squeeze(Machinery& pool, const std::function<bool()>& enough) {
   }
   if (shrink_catalog(pool) && enough()) return;
   if (!has_all_nodes(pool)) return;
+  if (pool.store.ledger().short_of_inodes()) return reopen_smallest_segment(pool, enough);
   // Leaving out what this writes is what makes it end.
   const store::SegmentId newest = pool.store.segments().last_id();
   for (std::optional<store::Ranking::Entry> last;;) {

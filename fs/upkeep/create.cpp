@@ -42,7 +42,7 @@ Created create_pool(const config::Config& config, const Options& options,
   try {
     Machinery pool(config, options, std::make_unique<disk::DiskSet>(roster, std::vector<disk::Sighting>()),
                    true);
-    admit(pool, {seats, {}, true}, {});
+    pool.admissions.admit({seats, {}, true}, false);
     pool.tree.make_root(::geteuid(), ::getegid());
     for (const disk::Seat& seat : seats) seat.disk->write(&disk::Files::keep_reserve).wait();
     const std::uint64_t usable = pool.tree.space().free;

@@ -1,7 +1,6 @@
 #include "fs/upkeep/jobs.hpp"
 
 #include "fs/disk/log.hpp"
-#include "fs/store/trim.hpp"
 #include "fs/tree/file_edit.hpp"
 #include "fs/tree/removal.hpp"
 #include "fs/upkeep/compaction.hpp"
@@ -33,12 +32,28 @@ bool quiet_since(const Machinery& pool, Clock::time_point moment, Clock::duratio
 }
 
 bool heal_catalog(Machinery& pool) {
-  for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
+  for (const catalog::FilePtr& file : pool.catalog.mirror().troubled_files()) {
     if (!file->suspect) continue;
-    catalog::heal_file(pool.catalog.mirror(), file, pool.jobs.pace());
+    try {
+      catalog::heal_file(pool.catalog.mirror(), file, pool.jobs.pace());
+      pool.catalog.resume_compactions();
+    } catch (const Error& error) {
+      if (error.fault() != Fault::io) throw;
+      // What a log held is still in memory. For any other loss, `status` names the way out.
+      file->is_log() ? pool.catalog.tidy() : log_error(error.what());
+    }
     return true;
   }
   return false;
+}
+
+bool sweep(Machinery& pool) {
+  if (!pool.sweeper.step()) return false;
+  pool.store.retry_trims();
+  pool.tree.parts().orphans_left = true;
+  for (const catalog::FilePtr& file : pool.catalog.mirror().troubled_files()) file->suspect = true;
+  retry_damaged(pool);
+  return true;
 }
 
 // In the order in which they run.
@@ -90,27 +105,13 @@ Jobs::Jobs(Machinery& pool)
             {fold, false},
             {compact_step, false},
             {tidy_catalog, false}} {
-  if (const auto record = pool.catalog.get(catalog::key(catalog::Table::jobs)))
-    record_ = decode_jobs(*record);
-}
-
-bool Jobs::sweep(Machinery& pool) {
-  if (!pool.jobs.sweep_due_.exchange(false)) return false;
   try {
-    const auto view = pool.disks->view();
-    for (const disk::Seat& seat : view->seats) {
-      if (seat.online()) store::sweep(pool.store, seat);
-    }
-    retry_damaged(pool);
-    pool.store.retry_trims();
-    for (const catalog::FilePtr& file : pool.catalog.mirror().files()) {
-      if (file->lost) file->suspect = true;
-    }
-  } catch (const Error&) {
-    pool.jobs.sweep_due_ = true;
-    throw;
+    if (const auto record = pool.catalog.get(catalog::key(catalog::Table::jobs)))
+      record_ = decode_jobs(*record);
+  } catch (const Error& error) {
+    // It holds nothing that the pool cannot do without.
+    log_warning(error.what());
   }
-  return true;
 }
 
 bool Jobs::reclaim(Machinery& pool) {
@@ -198,8 +199,15 @@ bool Jobs::step() {
     if (job.awaited && may_run(job) && attempt(job)) return true;
   }
   lock.lock();
-  if (requests == requests_ && !progress_.job.empty())
-    progress_ = {{}, 0, 0, read_only.empty() ? progress_.error : read_only};
+  if (requests == requests_ && !progress_.job.empty()) {
+    const std::string shortfall = std::exchange(shortfall_, {});
+    progress_ = {{},
+                 0,
+                 0,
+                 !read_only.empty()        ? read_only
+                 : progress_.error.empty() ? shortfall
+                                           : progress_.error};
+  }
   lock.unlock();
   return std::ranges::any_of(jobs_, [&](Job& job) { return !job.awaited && may_run(job) && attempt(job); });
 }
@@ -235,12 +243,17 @@ void Jobs::keep_pace(std::uint64_t bytes) {
     pause = std::max(std::min<Clock::duration>(kRestPerWork * worked, 1s), time_for(bytes, kRateWhileInUse));
   }
   if (pool_.background_rate != 0) pause = std::max(pause, time_for(bytes, pool_.background_rate) - worked);
-  if (!rest(pause)) throw Error(Fault::cancelled, "the pool is closing");
+  for (const Clock::duration slice = 250ms;; pause -= slice) {
+    if (!rest(std::min(pause, slice))) throw Error(Fault::cancelled, "the pool is closing");
+    pool_.store.require_writable();
+    if (pause <= slice) break;
+  }
   working_since_ = Clock::now();
 }
 
-void Jobs::request(const std::string& job) {
+void Jobs::request(const std::string& job, const std::string& shortfall) {
   const std::lock_guard lock(mutex_);
+  shortfall_ = shortfall;
   ++requests_;
   if (progress_.job.empty()) progress_ = {job};
   wake_.notify_all();

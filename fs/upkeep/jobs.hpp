@@ -28,7 +28,8 @@ class Jobs {
   bool rest(disk::Clock::duration time);
 
   // Says that a user is waiting for `job`, and has jobs that failed try again.
-  void request(const std::string& job);
+  // `shortfall` is what the request could not do, to be reported when the rest is done.
+  void request(const std::string& job, const std::string& shortfall = {});
   // Takes up, as if it had just been asked for, the job that the records say is unfinished.
   void resume();
   Progress progress() const;
@@ -36,14 +37,13 @@ class Jobs {
   JobRecord record() const;
   // Durable with the next commit.
   void change_record(const std::function<void(JobRecord&)>& change);
-  // Has the next step compare each disk's files with the catalog.
-  void sweep_soon() { sweep_due_ = true; }
 
   // For the jobs themselves.
 
   // Says which job is running and how many bytes are left, this step's among them.
   void announce(const std::string& job, std::uint64_t remaining);
-  // Counts progress, yields to the foreground and keeps to the rate limit. Throws Fault::cancelled.
+  // Counts progress, yields to the foreground and keeps to the rate limit. Throws Fault::cancelled, or
+  // Fault::read_only to make way for disks that return.
   const catalog::Pace& pace() const { return pace_; }
   // Leaves a segment alone until a user asks again or the disks change.
   void give_up_on(store::SegmentId segment, const std::string& why);
@@ -60,7 +60,6 @@ class Jobs {
   bool attempt(Job& job);
   void keep_pace(std::uint64_t bytes);
   void set_error(const std::string& error);
-  static bool sweep(Machinery& pool);
   static bool reclaim(Machinery& pool);
   static bool reclaim_more(Machinery& pool);
   static bool fold(Machinery& pool);
@@ -68,7 +67,6 @@ class Jobs {
   Machinery& pool_;
   const catalog::Pace pace_;
   std::vector<Job> jobs_;
-  std::atomic<bool> sweep_due_{true};
   std::set<std::pair<store::SegmentId, disk::DiskNumber>> balanced_;
   // The disks and the requests, as of the last step.
   std::pair<std::weak_ptr<const disk::View>, std::uint64_t> seen_;
@@ -86,6 +84,7 @@ class Jobs {
   std::condition_variable wake_;
   bool stopping_ = false;
   std::uint64_t requests_ = 0;
+  std::string shortfall_;
   Progress progress_;
   JobRecord record_;
 };

@@ -18,10 +18,12 @@ Machinery::Machinery(const config::Config& config, Options how, std::unique_ptr<
       disk_settings(disk_settings_for(config, options)),
       background_rate(config.background_rate),
       disks(std::move(found)),
-      catalog(*disks, config.cache_size / 2, blank),
+      catalog(*disks, config.cache_size / 2, blank, options.threads),
       store(*disks, catalog, config.cache_size / 2),
       tree(store, options.atime),
       losses(tree.parts()),
+      sweeper(*disks, catalog, store),
+      admissions(*disks, catalog, store, [this] { sweeper.request(false); }),
       watch(*this),
       jobs(*this),
       config_(config) {

@@ -4,9 +4,11 @@
 #include <thread>
 
 #include "fs/tree/parts.hpp"
+#include "fs/upkeep/admissions.hpp"
 #include "fs/upkeep/jobs.hpp"
 #include "fs/upkeep/losses.hpp"
 #include "fs/upkeep/pool.hpp"
+#include "fs/upkeep/sweeper.hpp"
 #include "fs/upkeep/watch.hpp"
 
 namespace sxrfs::upkeep {
@@ -36,9 +38,11 @@ struct Machinery {
   store::Store store;
   tree::Tree tree;
   Losses losses;
+  Sweeper sweeper;
+  Admissions admissions;
   Watch watch;
   Jobs jobs;
-  std::mutex membership_mutex;  // Held to attach, admit or drop disks.
+  std::mutex membership_mutex;  // Held to add, replace or drop members. Disks leave and return without it.
   std::mutex squeeze_mutex;
 
  private:

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "fs/disk/log.hpp"
 #include "fs/disk/wording.hpp"
-#include "fs/store/trim.hpp"
 #include "fs/upkeep/open.hpp"
 #include "fs/upkeep/paths.hpp"
 
@@ -20,8 +20,12 @@ std::unique_lock<std::mutex> begin_request(Machinery& pool, bool even_worn = fal
   std::unique_lock lock(pool.membership_mutex);
   pool.reload_config();
   pool.watch.look_now(even_worn);
-  const auto stale = stale_seats(*pool.disks->view());
-  if (!stale.empty() && pool.disks->lacks_majority(true).empty()) admit(pool, {stale}, {});
+  try {
+    while (pool.admissions.step()) continue;
+  } catch (const Error& error) {
+    // The request may be the very cure, and if not it meets the same error.
+    log_warning(error.what());
+  }
   return lock;
 }
 
@@ -76,7 +80,7 @@ void join(Machinery& pool, const disk::DiskSet::Change& change,
   const std::uint32_t next_number = pool.disks->view()->roster.next_number;
   if (edit) pool.edit_config(edit);
   try {
-    admit(pool, change, {});
+    pool.admissions.admit(change, true);
   } catch (const Error&) {
     if (edit && pool.disks->view()->roster.next_number == next_number)
       pool.edit_config([&](config::Config& config) { config = before; });
@@ -97,22 +101,23 @@ void list_disk(config::Config& config, const std::string& path, const std::strin
   }
 }
 
+void require_large_enough(Machinery& pool, DiskNumber old, const Seat& seat) {
+  const auto view = pool.disks->view();
+  const bool others_can_help = view->staying() > view->roster.code.n;
+  const std::uint64_t needed =
+      pool.catalog.mirror().stored_bytes() + (others_can_help ? 0 : pool.store.segments().stored_on(old));
+  if (seat.disk->capacity().free >= needed) return;
+  throw Error(Fault::refused,
+              fmt::format("{} is too small: it has {} free, and the disk that it replaces holds {}",
+                          seat.path(), human_bytes(seat.disk->capacity().free), human_bytes(needed)));
+}
+
 // A user who replaces disks has said that they are gone, so their majority is not waited for.
 void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>& pairs, bool asked_by_user,
                 const std::function<void(config::Config&)>& edit) {
   require_enough_disks(pool);
-  const auto view = pool.disks->view();
-  disk::DiskSet::Change change{stale_seats(*view), {}, asked_by_user};
-  const bool others_can_help = view->staying() > view->roster.code.n;
-  for (const auto& [old, seat] : pairs) {
-    const std::uint64_t needed = pool.store.segments().stored_on(old);
-    if (seat.disk->capacity().free < needed && !others_can_help) {
-      throw Error(Fault::refused,
-                  fmt::format("{} is too small: it has {} free, and the disk that it replaces holds {}",
-                              seat.path(), human_bytes(seat.disk->capacity().free), human_bytes(needed)));
-    }
-    change.joining.push_back(seat);
-  }
+  disk::DiskSet::Change change{{}, {}, asked_by_user};
+  for (const auto& pair : pairs) change.joining.push_back(pair.second);
   change.edit = [&](disk::Roster& roster) {
     for (const auto& [old, seat] : pairs) {
       roster.at(old).leaving = true;
@@ -121,20 +126,6 @@ void substitute(Machinery& pool, const std::vector<std::pair<DiskNumber, Seat>>&
   };
   join(pool, change, edit);
   pool.jobs.request("repair");
-}
-
-// A disk that left a full pool must give up what has been deleted since, before the catalog can fit.
-void make_room_for_catalog(Machinery& pool, const std::vector<Seat>& joining, const catalog::Pace& pace) {
-  for (const Seat& seat : joining) {
-    const disk::Capacity capacity = seat.disk->capacity();
-    const std::uint64_t needed =
-        pool.catalog.mirror().stored_bytes() + disk::standing_reserve(capacity.total);
-    if (seat.member.number == DiskNumber{} || capacity.free >= needed ||
-        !pool.store.read_only_reason().empty())
-      continue;
-    store::sweep(pool.store, seat);
-    pool.store.reclaim(pace, true);
-  }
 }
 
 // Nothing if the path is not blank. Throws if it is blank because a drive did not mount.
@@ -169,48 +160,33 @@ std::optional<Seat> blank_at(Machinery& pool, const disk::Member& member, const 
 
 }  // namespace
 
-std::vector<Seat> stale_seats(const disk::View& view) {
-  std::vector<Seat> stale;
-  std::ranges::copy_if(view.seats, std::back_inserter(stale), &Seat::stale);
-  return stale;
-}
-
-void require_sound(const std::vector<Seat>& seats) {
-  for (const Seat& seat : seats) {
-    if (!seat.disk->sound())
-      throw Error(Fault::io, fmt::format("{} failed: {}", seat.path(), seat.disk->reason()));
-  }
-}
-
-void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace) {
-  if (pool.disks->superseded()) pool.store.require_writable();
-  std::vector<Seat> new_disks;
-  std::ranges::copy_if(change.joining, std::back_inserter(new_disks),
-                       [](const Seat& seat) { return seat.member.number == DiskNumber{}; });
-  change.edit = [&new_disks, edit = std::move(change.edit)](disk::Roster& roster) {
-    require_sound(new_disks);
-    if (edit) edit(roster);
-  };
-  make_room_for_catalog(pool, change.joining, pace);
-  pool.catalog.admit(change, pace);
-  pool.jobs.sweep_soon();
-  pool.store.start_writing();
-}
-
 void take_back_disks(Machinery& pool) { begin_request(pool); }
 
-void adopt_blank_disks(Machinery& pool) {
+std::string adopt_blank_disks(Machinery& pool) {
   const auto lock = begin_request(pool, true);
   const auto view = pool.disks->view();
   std::vector<std::pair<DiskNumber, Seat>> pairs;
+  std::string passed_over;
   for (const auto& [number, path] : assign_paths(*view, pool.config().disks).of_member) {
     const Seat& seat = *view->find(number);
     if (seat.readable() || seat.member.leaving) continue;
-    if (auto blank = blank_at(pool, seat.member, path)) pairs.emplace_back(number, std::move(*blank));
+    try {
+      auto blank = blank_at(pool, seat.member, path);
+      if (blank) require_large_enough(pool, number, *blank);
+      if (blank) pairs.emplace_back(number, std::move(*blank));
+    } catch (const Error& error) {
+      passed_over += (passed_over.empty() ? "" : ". ") + std::string(error.what());
+    }
   }
   if (!pairs.empty()) substitute(pool, pairs, true, {});
+  if (!passed_over.empty() && !pool.store.read_only_reason().empty())
+    throw Error(Fault::refused, passed_over);
   require_enough_disks(pool);
+  // A commit that was waiting for disks can finish now.
+  pool.store.require_commits();
+  pool.store.commit();
   pool.store.require_writable();
+  return passed_over;
 }
 
 void replace_member(Machinery& pool, const Seat& old, const std::string& path, bool asked_by_user) {
@@ -218,6 +194,7 @@ void replace_member(Machinery& pool, const Seat& old, const std::string& path, b
     throw Error(Fault::refused,
                 old.path() + " is being replaced already. Run `sxrfs repair` to see it through");
   const Seat seat = vet_beside_members(pool, path, asked_by_user);
+  require_large_enough(pool, old.member.number, seat);
   const Paths paths = assign_paths(*pool.disks->view(), pool.config().disks);
   const auto listed = paths.of_member.find(old.member.number);
   // A disk that can still be read stays in the file until it is drained.
@@ -233,7 +210,7 @@ void replace_disk(Machinery& pool, const std::string& old_disk, const std::strin
 
 void add_disk(Machinery& pool, const std::string& path) {
   const auto lock = begin_request(pool);
-  pool.store.require_writable();
+  pool.store.require_commits();
   for (const auto& [number, listed] : assign_paths(*pool.disks->view(), pool.config().disks).of_member) {
     if (listed != path) continue;
     throw Error(
@@ -241,6 +218,12 @@ void add_disk(Machinery& pool, const std::string& path) {
         path + " is the path of one of this pool's disks already. If that disk is lost, run `sxrfs repair`");
   }
   const Seat seat = vet_beside_members(pool, path, true);
+  if (const std::uint64_t needed = pool.catalog.mirror().stored_bytes();
+      seat.disk->capacity().free < needed) {
+    throw Error(Fault::refused,
+                fmt::format("{} is too small: it has {} free, and every disk holds the catalog's {}", path,
+                            human_bytes(seat.disk->capacity().free), human_bytes(needed)));
+  }
   // Under the lock that we hold, the job waits for the disk.
   pool.jobs.change_record([](JobRecord& record) { record.balancing = true; });
   pool.tree.commit();

@@ -8,18 +8,14 @@
 
 namespace sxrfs::upkeep {
 
-std::vector<disk::Seat> stale_seats(const disk::View& view);
-void require_sound(const std::vector<disk::Seat>& seats);
-// Makes the epoch, and makes the pool writable if it was not. Needs membership_mutex once threads run.
-void admit(Machinery& pool, disk::DiskSet::Change change, const catalog::Pace& pace);
-
 // Needs membership_mutex. Only a user's word makes a missing directory, or does without a majority.
 void replace_member(Machinery& pool, const disk::Seat& old, const std::string& path, bool asked_by_user);
 
 // Gives disks that have failed or gone another chance now, unless they keep giving errors.
 void take_back_disks(Machinery& pool);
-// The same for even those, and takes blank directories at the paths of missing disks.
-void adopt_blank_disks(Machinery& pool);
+// The same for even those, and takes blank directories at the paths of missing disks. Returns why it
+// passed over any of those.
+std::string adopt_blank_disks(Machinery& pool);
 void replace_disk(Machinery& pool, const std::string& old_disk, const std::string& new_path);
 void add_disk(Machinery& pool, const std::string& path);
 void remove_disk(Machinery& pool, const std::string& old_disk);

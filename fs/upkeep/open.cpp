@@ -110,13 +110,12 @@ std::unique_ptr<Machinery> open_catalog(const config::Config& config, const Opti
 bool start_writing(Machinery& pool, bool code_is_old) {
   const bool forced = pool.options.force;
   if (!forced && !pool.disks->lacks_majority(true).empty()) return true;
-  disk::DiskSet::Change change{stale_seats(*pool.disks->view()), {}, forced};
-  if (pool.catalog.mirror().stored_bytes() > kCatalogCopiedAtOnce &&
-      pool.disks->lacks_majority(false).empty())
-    change.joining.clear();
+  disk::DiskSet::Change change{{}, {}, forced};
+  const bool with_stale = pool.catalog.mirror().stored_bytes() <= kCatalogCopiedAtOnce ||
+                          !pool.disks->lacks_majority(false).empty();
   if (!code_is_old) change.edit = [](disk::Roster& roster) { roster.former_code.reset(); };
   try {
-    admit(pool, change, {});
+    pool.admissions.admit(change, with_stale);
   } catch (const Error& error) {
     // The files can still be read.
     log_error(std::string("the pool cannot be written: ") + error.what());
@@ -154,7 +153,6 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
   for (const disk::Sighting& found : sightings) pool->watch.note(found);
   if (std::ranges::any_of(pool->disks->view()->seats,
                           [](const disk::Seat& seat) { return seat.member.leaving && !seat.disk; })) {
-    const std::lock_guard lock(pool->membership_mutex);
     pool->watch.look_now(false);
   }
   if (!options.inspect) require_enough_disks(*pool);

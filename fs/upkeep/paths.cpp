@@ -78,13 +78,14 @@ disk::Seat vet_new_disk(const std::string& path, bool make, const disk::DiskSett
   }
   const disk::Pending trial =
       found.disk->write([ours, labelled = found.contents.label.has_value(), not_blank](disk::Files& files) {
-        if (ours && (!labelled || files.directory()->list(disk::kSegmentFolder).empty())) disk::wipe(files);
+        if (ours && (!labelled || files.directory()->begin_listing(disk::kSegmentFolder)->next(1).empty()))
+          disk::wipe(files);
         // Again, now that the lock is ours.
         if (!disk::read_contents(files).blank) throw not_blank;
         disk::try_out(files);
       });
   if (!trial.wait()) {
-    if (trial.error() == not_blank.what()) throw not_blank;
+    if (trial.fault() == not_blank.fault()) throw not_blank;
     throw Error(Fault::refused,
                 fmt::format("{} cannot be used: {}. A disk needs a writable filesystem that can punch "
                             "holes, such as ext4, XFS or btrfs",

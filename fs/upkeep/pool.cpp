@@ -44,6 +44,13 @@ void Pool::close() {
   pool->stop_threads();
   pool->watch.raise_events();
   if (!pool->catalog.writing()) return;
+  try {
+    // Disks that have just come back may be all that the last commit needs.
+    if (!pool->store.read_only_reason().empty()) pool->watch.look_now(false);
+    while (!pool->store.read_only_reason().empty() && pool->admissions.step()) continue;
+  } catch (const Error& error) {
+    log_warning(error.what());
+  }
   tidy_briefly(*pool);
   pool->store.last_commit();
   pool->catalog.close();
@@ -59,14 +66,17 @@ tree::Tree& Pool::tree() { return machinery_->tree; }
 
 std::string Pool::id() const { return machinery_->disks->view()->roster.pool.hex(); }
 
-Status Pool::status(bool exact) { return report(*machinery_, exact); }
+Status Pool::status(bool exact) {
+  if (machinery_->options.inspect) machinery_->sweeper.inspect();
+  return report(*machinery_, exact);
+}
 
 Progress Pool::progress() { return machinery_->jobs.progress(); }
 
 void Pool::repair() {
-  adopt_blank_disks(*machinery_);
-  machinery_->jobs.sweep_soon();
-  machinery_->jobs.request("repair");
+  const std::string passed_over = adopt_blank_disks(*machinery_);
+  machinery_->sweeper.request(true);
+  machinery_->jobs.request("repair", passed_over);
 }
 
 void Pool::replace(const std::string& old_disk, const std::string& new_path) {
@@ -96,7 +106,8 @@ void Pool::scrub(bool check_catalog) {
 
 bool Pool::step() {
   machinery_->watch.tick();
-  return !machinery_->options.read_only && machinery_->jobs.step();
+  return !machinery_->options.read_only &&
+         (machinery_->jobs.step() || machinery_->catalog.advance_background());
 }
 
 }  // namespace sxrfs::upkeep

@@ -28,6 +28,7 @@ std::optional<DiskNumber> roomiest_outsider(Machinery& pool, const Segment& segm
 bool can_take(Machinery& pool, const disk::Seat& seat, const Segment& segment, int node) {
   const disk::Capacity capacity = seat.disk->capacity();
   const std::uint64_t room = minus_or_zero(capacity.free, disk::standing_reserve(capacity.total) / 2);
+  if (capacity.free_files <= store::kFilesToOpen) return false;
   return room >= segment.shard_bytes() ||
          (seat.member.number == segment.disk(node) &&
           room >= store::bytes_to_catch_up(pool.store, segment, node, *seat.disk));
@@ -148,14 +149,19 @@ bool drain_step(Machinery& pool) {
 }
 
 bool balance_step(Machinery& pool) {
+  // The catalog may have grown into a disk that shards had filled.
+  const bool cramped = !pool.store.ledger().has_room_for(store::Need::new_records);
+  if (!cramped && !pool.jobs.record().balancing) return false;
   std::unique_lock lock(pool.membership_mutex);
-  if (!pool.jobs.record().balancing) return false;
+  const bool asked = pool.jobs.record().balancing;
   const auto view = pool.disks->view();
   lock.unlock();
   // A shard moves only between whole segments, so this waits for disks that are away.
   if (!std::ranges::all_of(view->seats, &disk::Seat::online)) return false;
-  pool.store.writer().close_outdated_segment();
-  pool.store.commit();
+  if (asked) {
+    pool.store.writer().close_outdated_segment();
+    pool.store.commit();
+  }
   pool.store.ledger().measure();
   const auto rooms = pool.store.ledger().rooms(*view);
   for (auto from = rooms.rbegin(); from != rooms.rend(); ++from) {
@@ -169,6 +175,7 @@ bool balance_step(Machinery& pool) {
       return true;
     }
   }
+  if (!asked) return false;
   lock.lock();
   // Disks may have come or gone meanwhile.
   if (pool.disks->view() == view && std::ranges::all_of(view->seats, &disk::Seat::online))

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "fs/disk/wording.hpp"
 #include "fs/upkeep/paths.hpp"
 
 namespace sxrfs::upkeep {
@@ -48,7 +49,10 @@ DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& 
                   seat.member.leaving,
                   errors,
                   pool.store.segments().stored_on(seat.member.number),
-                  seat.readable() ? seat.disk->capacity().free : 0};
+                  seat.readable() ? seat.disk->capacity().free : 0,
+                  pool.store.ledger().shortage(seat)};
+  const std::vector<catalog::Flaw> flaws = pool.catalog.flaws();
+  const auto flaw = std::ranges::find(flaws, seat.member.number, &catalog::Flaw::disk);
   if (!seat.readable()) {
     disk.state = DiskState::missing;
     disk.reason = pool.watch.problem_at(path);
@@ -65,7 +69,13 @@ DiskStatus describe(Machinery& pool, const disk::Seat& seat, const std::string& 
     disk.reason = "its filesystem is mounted read-only";
   } else if (seat.stale() || (behind && !repairs)) {
     disk.state = DiskState::stale;
-    disk.reason = "it has missed changes, and has yet to catch up";
+    disk.reason = "it has missed changes or lost files, and has yet to catch up";
+  } else if (flaw != flaws.end()) {
+    disk.state = DiskState::stale;
+    disk.reason = flaw->what;
+  } else if (pool.sweeper.unchecked(seat)) {
+    disk.state = repairs ? DiskState::rebuilding : DiskState::stale;
+    disk.reason = "another program has changed its files, which have yet to be checked";
   } else if (behind) {
     disk.state = DiskState::rebuilding;
   }
@@ -111,6 +121,8 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
   status.id = view.roster.pool.hex();
   status.read_only_reason = read_only_reason(pool, view);
   status.writable = status.read_only_reason.empty();
+  status.needs_new_mount =
+      pool.disks->superseded() || (!status.writable && pool.admissions.needs_new_mount());
   status.code = view.roster.code;
   status.codes = redundancy.codes;
   status.stripe_size = view.roster.stripe_bytes;
@@ -140,14 +152,22 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
                     path));
   }
 
-  if (std::ranges::any_of(pool.catalog.mirror().files(),
-                          [](const catalog::FilePtr& file) { return file->lost.load(); }) ||
+  for (const disk::Seat& seat : view.seats) {
+    const store::SweepReport found = pool.sweeper.found_on(seat.member.number);
+    std::ranges::copy(found.strays, std::back_inserter(status.strays));
+    if (found.excess_bytes == 0) continue;
+    status.warnings.push_back(
+        fmt::format("the files on {} take about {} more than they need. `sxrfs repair` frees it", seat.path(),
+                    human_bytes(found.excess_bytes)));
+  }
+
+  if (pool.catalog.mirror().has_lost_frames() ||
       std::ranges::any_of(jobs.last_scrub.inconsistencies,
                           [](const std::string& line) { return line.starts_with(kUnreadable); })) {
-    lost.truncated = true;
+    lost.truncated = status.catalog_damaged = true;
     status.warnings.emplace_back(
         "part of the catalog cannot be read on any disk, so the files that it describes cannot be listed. "
-        "Bring back any missing disk and run `sxrfs scrub`, or copy out what you can with `sxrfs extract`");
+        "Bring back any missing disk and run `sxrfs scrub`, or unmount and run `sxrfs salvage`");
   }
   const auto any_disk = [&](DiskState state) {
     return std::ranges::count(status.disks, state, &DiskStatus::state) != 0;
@@ -178,6 +198,11 @@ std::string_view name(PoolState state) {
 std::string_view name(DiskState state) {
   constexpr std::array kNames{"online", "missing", "stale", "rebuilding", "failed"};
   return kNames.at(static_cast<std::size_t>(state));
+}
+
+std::string_view name(store::Shortage shortage) {
+  constexpr std::array kNames{"nothing", "space", "inodes"};
+  return kNames.at(static_cast<std::size_t>(shortage));
 }
 
 std::string_view name(Event::Kind kind) {

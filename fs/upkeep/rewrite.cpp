@@ -11,7 +11,8 @@ std::uint64_t room_to_move(Machinery& pool, std::uint64_t wanted) {
     return seat.staying() &&
            2 * seat.disk->capacity().free > 3 * disk::standing_reserve(seat.disk->capacity().total);
   });
-  if (in_margin < view->roster.code.n)
+  // Each piece that is moved in this way starts a new segment.
+  if (in_margin < view->roster.code.n || pool.store.ledger().short_of_inodes())
     throw Error(Fault::no_space, "the disks are too full to move data. Delete some files");
   return std::min(wanted, pool.catalog.log_bytes());
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "codec/params.hpp"
+#include "fs/store/shortage.hpp"
 #include "fs/tree/tree.hpp"
 
 namespace sxrfs::upkeep {
@@ -16,6 +17,7 @@ enum class DiskState : std::uint8_t { online, missing, stale, rebuilding, failed
 
 std::string_view name(PoolState state);
 std::string_view name(DiskState state);
+std::string_view name(store::Shortage shortage);
 
 struct DiskStatus {
   std::string id;
@@ -26,6 +28,7 @@ struct DiskStatus {
   std::uint64_t errors = 0;
   std::uint64_t stored = 0;  // Bytes of shards.
   std::uint64_t free = 0;
+  store::Shortage short_of = store::Shortage::nothing;  // It keeps the pool from taking new data.
 };
 
 using Damage = tree::LostRange;
@@ -65,6 +68,7 @@ struct Status {
   PoolState state = PoolState::healthy;
   bool writable = false;         // For a pool opened to inspect: whether a mount would be.
   std::string read_only_reason;  // With the next command to run.
+  bool needs_new_mount = false;  // What this mount shows is out of date, so it can never write.
   codec::Params code;
   std::vector<CodeShare> codes;  // More than one while a restripe runs.
   std::uint32_t stripe_size = 0;
@@ -73,7 +77,9 @@ struct Status {
   std::vector<DiskStatus> disks;
   std::vector<std::string> spares;
   std::vector<Damage> damaged;
-  bool damaged_truncated = false;  // There is more damage than is listed.
+  bool damaged_truncated = false;   // There is more damage than is listed.
+  bool catalog_damaged = false;     // Some of it cannot be read on any disk here.
+  std::vector<std::string> strays;  // Files on the disks that sxrfs does not use, and has not deleted.
   RepairCost last_repair;
   ScrubReport last_scrub;
   Progress progress;

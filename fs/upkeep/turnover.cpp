@@ -12,11 +12,11 @@ using disk::DiskNumber;
 using disk::Seat;
 
 bool admit_stale_disks(Machinery& pool) {
-  const std::lock_guard lock(pool.membership_mutex);
-  const auto stale = stale_seats(*pool.disks->view());
-  if (stale.empty() || !pool.disks->lacks_majority(true).empty()) return false;
-  pool.jobs.announce("repair", pool.catalog.mirror().stored_bytes() * stale.size());
-  admit(pool, {stale}, pool.jobs.pace());
+  const auto step = pool.admissions.step();
+  if (!step) return false;
+  pool.jobs.announce("repair", step->copied + step->left);
+  // While the pool is read-only, its users are waiting for this.
+  if (pool.store.read_only_reason().empty()) pool.jobs.pace()(step->copied);
   return true;
 }
 

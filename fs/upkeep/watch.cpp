@@ -22,22 +22,35 @@ void Watch::tick() {
         // It is retried only when idle, so our own probe must be over by then.
         seat.disk->probe().wait_briefly();
       }
-      const std::lock_guard lock(mutex_);
-      if (seat.online()) {
-        down_since_.erase(seat.member.number);
-      } else {
-        down_since_.emplace(seat.member.number, disk::Clock::now());
-      }
+      if (seat.online() && pool_.catalog.writing() && seat.disk->needs_reserve() && !seat.disk->slow())
+        seat.disk->write(&disk::Files::keep_reserve);
     }
+    count_down_time(*view);
+    pool_.sweeper.watch_for_changes();
     raise_events();
-    if (const std::unique_lock lock(pool_.membership_mutex, std::try_to_lock); lock) look(false, false);
+    if (const std::unique_lock lock(look_mutex_, std::try_to_lock); lock) look(false, false);
     if (pool_.disks->started() && pool_.disks->lacks_majority(false).empty()) pool_.disks->settle();
   } catch (const std::exception& error) {
     log_warning(error.what());
   }
 }
 
+void Watch::count_down_time(const disk::View& view) {
+  constexpr std::chrono::seconds kLongestTick(2);
+  const std::lock_guard lock(mutex_);
+  const auto now = disk::Clock::now();
+  const auto passed = std::min<disk::Clock::duration>(now - std::exchange(last_tick_, now), kLongestTick);
+  for (const disk::Seat& seat : view.seats) {
+    if (seat.online()) {
+      down_for_.erase(seat.member.number);
+    } else if (const auto [down, first] = down_for_.try_emplace(seat.member.number); !first) {
+      down->second += passed;
+    }
+  }
+}
+
 void Watch::look_now(bool even_worn) {
+  const std::lock_guard lock(look_mutex_);
   std::vector<disk::Pending> probes;
   const auto view = pool_.disks->view();
   for (const disk::Seat& seat : view->seats) {
@@ -131,9 +144,7 @@ void Watch::note(const disk::Sighting& found) {
   const auto view = pool_.disks->view();
   const disk::Contents& contents = found.contents;
   std::string problem = disk::objection(found, view->roster, !pool_.options.read_only);
-  if (contents.label && contents.label->roster.pool == view->roster.pool && !pool_.disks->started() &&
-      listed(found.path()) && contents.label->roster.epoch.number > view->roster.epoch.number) {
-    pool_.disks->note_newer_state();
+  if (contents.label && listed(found.path()) && pool_.disks->note_label(*contents.label)) {
     problem = "it holds a newer state than the disks that are mounted. Unmount and mount again";
   } else if (problem.empty() && !contents.identity) {
     problem = found.describe_absence();
@@ -160,9 +171,8 @@ std::string Watch::problem_at(const std::string& path) const {
 
 std::optional<disk::Clock::duration> Watch::down_for(disk::DiskNumber number) const {
   const std::lock_guard lock(mutex_);
-  const auto found = down_since_.find(number);
-  if (found == down_since_.end()) return std::nullopt;
-  return disk::Clock::now() - found->second;
+  const auto found = down_for_.find(number);
+  return found == down_for_.end() ? std::nullopt : std::optional(found->second);
 }
 
 void Watch::raise(Event::Kind kind, const Status& status, const std::string& disk,

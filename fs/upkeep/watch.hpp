@@ -17,14 +17,14 @@ class Watch {
   explicit Watch(Machinery& pool);
 
   void tick();
-  // Retries failed disks at once, and waits for the answers. Needs membership_mutex.
+  // Retries failed disks at once, and waits for the answers.
   void look_now(bool even_worn);
   void raise_events();
 
   // Remembers why a path holds no usable disk.
   void note(const disk::Sighting& found);
   std::string problem_at(const std::string& path) const;
-  // Nothing while the disk is online.
+  // Nothing while the disk is online. Time in which this process did not run does not count.
   std::optional<disk::Clock::duration> down_for(disk::DiskNumber number) const;
 
  private:
@@ -33,6 +33,7 @@ class Watch {
     disk::Clock::duration wait{};
   };
 
+  void count_down_time(const disk::View& view);
   void look(bool insist, bool even_worn);
   bool worth_a_look(const std::string& path, const disk::View& view, bool insist, bool even_worn);
   void consider(const disk::Sighting& found);
@@ -41,7 +42,7 @@ class Watch {
   void raise(Event::Kind kind, const Status& status, const std::string& disk, const std::string& detail);
 
   Machinery& pool_;
-  // Under membership_mutex:
+  std::mutex look_mutex_;  // Guards the next three.
   std::map<std::string, disk::Look> looks_;
   std::map<std::string, Retry> retries_;
   std::vector<std::shared_ptr<disk::Disk>> former_;
@@ -55,7 +56,8 @@ class Watch {
 
   mutable std::mutex mutex_;  // Guards the rest.
   std::map<std::string, std::string> problems_;
-  std::map<disk::DiskNumber, disk::Clock::time_point> down_since_;
+  std::map<disk::DiskNumber, disk::Clock::duration> down_for_;
+  disk::Clock::time_point last_tick_ = disk::Clock::now();
 };
 
 }  // namespace sxrfs::upkeep

@@ -5,6 +5,8 @@
 namespace sxrfs::test {
 namespace {
 
+using disk::folder_of;
+using disk::leaf_of;
 using Lock = std::unique_lock<std::mutex>;
 
 // What every descriptor does before a call.
@@ -143,14 +145,42 @@ class DriveFile final : public disk::File {
   std::uint64_t reads_ = 0;
 };
 
+class DriveListing final : public disk::Listing {
+ public:
+  explicit DriveListing(std::vector<disk::Entry> entries) : entries_(std::move(entries)) {}
+
+  std::vector<disk::Entry> next(std::size_t most) override {
+    const auto first = entries_.begin() + static_cast<std::ptrdiff_t>(given_);
+    given_ += std::min(most, entries_.size() - given_);
+    return {first, entries_.begin() + static_cast<std::ptrdiff_t>(given_)};
+  }
+
+ private:
+  std::vector<disk::Entry> entries_;
+  std::size_t given_ = 0;
+};
+
+disk::Entry describe(const std::string& name, const MemoryFolder::Child& child) {
+  if (child.folder) return {.name = name, .kind = disk::Entry::Kind::folder, .stamp = child.folder->stamp()};
+  if (!child.file) return {.name = name, .kind = disk::Entry::Kind::other};
+  return {name, child.file->size(), disk::Entry::Kind::file, child.file->used()};
+}
+
 class DriveDirectory final : public disk::Directory {
  public:
   explicit DriveDirectory(Handle drive) : drive_(std::move(drive)) { drive_.look(); }
   ~DriveDirectory() override { unlock(); }
 
+  std::optional<disk::Entry> find(const std::string& name) override {
+    const Lock lock = drive_.look();
+    const MemoryFolder* parent = find_folder(folder_of(name));
+    if (parent == nullptr || !parent->children().contains(leaf_of(name))) return std::nullopt;
+    return describe(leaf_of(name), parent->find(leaf_of(name)));
+  }
+
   std::shared_ptr<disk::File> open_to_read(const std::string& name) override {
     const Lock lock = drive_.look();
-    const MemoryFolder* parent = find_folder(parent_of(name));
+    const MemoryFolder* parent = find_folder(folder_of(name));
     auto file = parent != nullptr ? parent->find(leaf_of(name)).file : nullptr;
     return file ? std::make_shared<DriveFile>(drive_, std::move(file), name) : nullptr;
   }
@@ -158,14 +188,17 @@ class DriveDirectory final : public disk::Directory {
   std::shared_ptr<disk::File> open_to_write(const std::string& name) override {
     if (auto file = open_to_read(name)) return file;
     const Lock lock = drive_.change();
+    if (folder(folder_of(name)).children().contains(leaf_of(name)))
+      throw Error(Fault::io, name + " is not a file");
+    if (drive_->free_files() == 0) throw_full();
     const auto file = std::make_shared<MemoryFile>();
-    folder(parent_of(name)).add(leaf_of(name), {file});
+    folder(folder_of(name)).add(leaf_of(name), {file});
     return std::make_shared<DriveFile>(drive_, file, name);
   }
 
   void remove(const std::string& name) override {
     const Lock lock = drive_.change();
-    MemoryFolder* parent = find_folder(parent_of(name));
+    MemoryFolder* parent = find_folder(folder_of(name));
     if (parent == nullptr || !parent->children().contains(leaf_of(name))) return;
     const auto inner = parent->find(leaf_of(name)).folder;
     if (inner && !inner->children().empty()) throw Error(Fault::io, name + " is not empty");
@@ -174,9 +207,9 @@ class DriveDirectory final : public disk::Directory {
 
   void rename(const std::string& from, const std::string& to) override {
     const Lock lock = drive_.change();
-    MemoryFolder& parent = folder(parent_of(from));
+    MemoryFolder& parent = folder(folder_of(from));
     if (!parent.children().contains(leaf_of(from))) throw Error(Fault::not_found, from + " does not exist");
-    if (MemoryFolder& target = folder(parent_of(to)); &target == &parent) {
+    if (MemoryFolder& target = folder(folder_of(to)); &target == &parent) {
       parent.rename(leaf_of(from), leaf_of(to));
     } else {
       // A power cut may leave the file both names, but never neither.
@@ -187,14 +220,13 @@ class DriveDirectory final : public disk::Directory {
     drive_->rig.pass(Landmark::rename);
   }
 
-  std::vector<disk::Entry> list(const std::string& name) override {
+  std::unique_ptr<disk::Listing> begin_listing(const std::string& name) override {
     const Lock lock = drive_.read();
     std::vector<disk::Entry> entries;
     if (const MemoryFolder* found = find_folder(name)) {
-      for (const auto& [leaf, child] : found->children())
-        entries.push_back({leaf, child.file ? child.file->size() : 0});
+      for (const auto& [leaf, child] : found->children()) entries.push_back(describe(leaf, child));
     }
-    return entries;
+    return std::make_unique<DriveListing>(std::move(entries));
   }
 
   void make_folder(const std::string& name) override {
@@ -209,7 +241,7 @@ class DriveDirectory final : public disk::Directory {
 
   disk::Capacity capacity() override {
     const Lock lock = drive_.look();
-    return {drive_->bytes, drive_->free()};
+    return {drive_->bytes, drive_->free(), false, drive_->free_files()};
   }
 
   disk::Location location() override { return {drive_->device, 0}; }
@@ -231,12 +263,6 @@ class DriveDirectory final : public disk::Directory {
   }
 
  private:
-  static std::string leaf_of(const std::string& name) { return name.substr(name.find('/') + 1); }
-  static std::string parent_of(const std::string& name) {
-    const std::size_t slash = name.find('/');
-    return name.substr(0, slash == std::string::npos ? 0 : slash);
-  }
-
   MemoryFolder* find_folder(const std::string& name) const {
     return name.empty() ? &drive_->root : drive_->root.find(name).folder.get();
   }

@@ -18,6 +18,7 @@ struct Drive {
   bool strikes(Trouble trouble);
   void unplug();
   std::uint64_t free() const { return minus_or_zero(bytes, root.used() + foreign_bytes); }
+  std::uint64_t free_files() const { return minus_or_zero(inodes, root.inodes()); }
 
   Rig& rig;
   const std::uint64_t device;
@@ -30,6 +31,7 @@ struct Drive {
   std::uint64_t life = 0;  // Descriptors from an earlier one are dead.
   const void* lock_holder = nullptr;
   std::uint64_t foreign_bytes = 0;
+  std::uint64_t inodes = disk::kAnyNumberOfFiles;
   std::map<Trouble, Affliction> afflictions;
   std::set<Trouble> struck;
   std::function<void()> after_bad_read;

@@ -164,6 +164,7 @@ void MemoryFolder::Change::apply(Children& children) const {
 }
 
 void MemoryFolder::change(Change change) {
+  ++stamp_;
   change.apply(visible_);
   unsynced_.push_back(std::move(change));
 }
@@ -189,8 +190,10 @@ void MemoryFolder::cut_power(Dice& dice, Counts& counts) {
     }
   }
   visible_ = durable_;
-  for (const auto& [name, child] : visible_)
-    child.file ? child.file->cut_power(dice, counts) : child.folder->cut_power(dice, counts);
+  for (const auto& [name, child] : visible_) {
+    if (child.file) child.file->cut_power(dice, counts);
+    if (child.folder) child.folder->cut_power(dice, counts);
+  }
 }
 
 std::vector<std::shared_ptr<MemoryFile>> MemoryFolder::all_files() const {
@@ -204,7 +207,14 @@ std::vector<std::shared_ptr<MemoryFile>> MemoryFolder::all_files() const {
 
 std::uint64_t MemoryFolder::used() const {
   std::uint64_t total = 0;
-  for (const auto& [name, child] : visible_) total += child.file ? child.file->used() : child.folder->used();
+  for (const auto& [name, child] : visible_)
+    total += child.file ? child.file->used() : child.folder ? child.folder->used() : 0;
+  return total;
+}
+
+std::uint64_t MemoryFolder::inodes() const {
+  std::uint64_t total = visible_.size();
+  for (const auto& [name, child] : visible_) total += child.folder ? child.folder->inodes() : 0;
   return total;
 }
 

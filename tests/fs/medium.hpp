@@ -79,7 +79,7 @@ class MemoryFile {
 
 class MemoryFolder {
  public:
-  // One or the other.
+  // One or the other. With neither it is a symlink, or something as useless.
   struct Child {
     std::shared_ptr<MemoryFile> file;
     std::shared_ptr<MemoryFolder> folder;
@@ -98,6 +98,9 @@ class MemoryFolder {
   void cut_power(Dice& dice, Counts& counts);
   std::vector<std::shared_ptr<MemoryFile>> all_files() const;
   std::uint64_t used() const;
+  std::uint64_t inodes() const;
+  // Changes with its names.
+  std::uint64_t stamp() const { return stamp_; }
 
  private:
   struct Change {
@@ -112,6 +115,7 @@ class MemoryFolder {
 
   Children visible_;
   Children durable_;
+  std::uint64_t stamp_ = 1;
   std::vector<Change> unsynced_;
 };
 

@@ -19,7 +19,7 @@ endfunction()
 
 plant("files.sync(name); };"
   "if (test::mutant != test::Mutant::skips_segment_sync)")
-plant("catalog_.write_frozen(std::move(batch));"
+plant("catalog_.stage(std::move(batch));"
   "if (test::mutant == test::Mutant::frees_before_commit) test::free_early(*this, cut.dropped);")
 
 file(WRITE ${OUTPUT} "${text}")

@@ -39,10 +39,11 @@ TEST(Recovery, TheOnlyDiskWithTheLastCommitGoesAndTheOthersReturn) {
   EXPECT_THROW(bench.write(10), Error);
   bench.rig.unplug(bench.disk(0));
   bench.finish_jobs();
-  EXPECT_THROW(bench.commit(), Error) << "no disk here has that commit";
+  // No disk here has that commit, so it must be written again before it is answered.
+  bench.commit();
   bench.crash();
   bench.mount();
-  EXPECT_TRUE(bench.intact());
+  EXPECT_TRUE(bench.read() == bench.attempted);
 }
 
 TEST(Recovery, TheOnlyCopyOfAFlushIsLostAndTheOthersReturn) {

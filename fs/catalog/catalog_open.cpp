@@ -1,0 +1,208 @@
+// Opening the catalog, opening it again after a failure, and giving it to disks that join.
+#include <fmt/core.h>
+
+#include "fs/catalog/catalog.hpp"
+#include "fs/disk/log.hpp"
+
+namespace sxrfs::catalog {
+namespace {
+
+std::uint64_t log_bytes_for(const disk::View& view) {
+  std::uint64_t smallest = UINT64_MAX;
+  for (const disk::Seat& seat : view.seats) {
+    if (seat.disk) smallest = std::min(smallest, seat.disk->capacity().total);
+  }
+  return disk::standing_reserve(smallest) / 4;
+}
+
+}  // namespace
+
+Catalog::Catalog(disk::DiskSet& disks, std::uint64_t cache_bytes, bool blank, bool threads)
+    : log_bytes_(log_bytes_for(*disks.view())),
+      threads_(threads),
+      mirror_(disks),
+      blank_(blank),
+      database_(mirror_, {cache_bytes, log_bytes_, threads}, [this](bool harmless, const std::string& why) {
+        if (closing_) return;
+        harmless ? log_warning("the catalog cannot be compacted just now: " + why)
+                 : abandon("cannot write the catalog: " + why);
+      }) {
+  if (blank) return;
+  try {
+    open_newest([&](std::uint64_t commit) {
+      commit_ = commit;
+      const std::uint64_t least = disks.view()->roster.least_commit;
+      if (commit >= least) return;
+      throw Error(Fault::io, fmt::format("the catalog on these disks ends at commit {}, but their labels saw commit {}",
+                                         commit, least));
+    });
+  } catch (const Error& error) {
+    throw Error(error.fault(), std::string(error.what()) +
+                                   ". Nothing has been changed. Bring back any missing disks. Failing that, `sxrfs "
+                                   "salvage` makes a new catalog from all that still reads");
+  }
+}
+
+Catalog::~Catalog() {
+  closing_ = true;
+  mirror_.stop_writing();
+  database_.close();
+}
+
+std::uint64_t Catalog::stored_commit() {
+  const auto record = database_.get(key(Table::commit));
+  return record ? WireReader(*record, "commit record").number() : 0;
+}
+
+// Where the disks disagree on names, no one of them is believed: the reading with the latest commit wins.
+void Catalog::open_newest(const std::function<void(std::uint64_t)>& vet_commit) {
+  const MirrorScan scan(mirror_);
+  const std::vector<FileSet> readings = scan.readings();
+  if (readings.empty()) throw Error(Fault::io, "no disk here has a sound copy of the newest catalog");
+
+  const FileSet* best = &readings.front();
+  std::optional<std::pair<std::uint64_t, std::ptrdiff_t>> best_score;
+  const auto take_up = [&](const FileSet& files) {
+    for (const auto& entry : files) entry.second->replayed = false;
+    mirror_.adopt(files);
+  };
+  for (std::size_t i = 0; i < readings.size() && readings.size() > 1; ++i) {
+    take_up(readings[i]);
+    const std::uint64_t refused = mirror_.refused_reads();
+    try {
+      database_.look([&] {
+        // A reading that lacks a log in the middle has the same last commit.
+        const std::pair score(stored_commit(), std::ranges::count_if(readings[i], [](const auto& entry) {
+                                return entry.second->is_log() && entry.second->replayed;
+                              }));
+        if (score > best_score) std::tie(best, best_score) = std::pair(&readings[i], score);
+      });
+    } catch (const Error&) {
+      // Bytes that cannot be read may be the newest, so no other reading can stand in for this one.
+      if (mirror_.refused_reads() != refused) throw;
+    }
+  }
+
+  take_up(*best);
+  database_.open(Database::Access::read, [&] {
+    const std::vector<FilePtr> needed = needed_files();
+    if (const auto log = scan.unread_log(needed, database_.next_sequence()))
+      throw Error(Fault::io, *log + " holds the latest commits, but has lost its name on every disk");
+    vet_commit(stored_commit());
+    const std::lock_guard lock(state_mutex_);
+    flaws_ = scan.flaws(needed);
+  });
+  mirror_.disks().note_epoch_number(scan.latest_epoch_number());
+  drop_unfinished_tables();
+}
+
+std::vector<FilePtr> Catalog::needed_files() {
+  for (const std::string& name : database_.live_tables()) {
+    if (const FilePtr table = mirror_.find(name)) table->durable_frames = table->frames.load();
+  }
+  auto files = mirror_.files();
+  std::erase_if(files, [](const FilePtr& file) { return file->is_table() ? file->durable_frames == 0 : !file->replayed; });
+  return files;
+}
+
+// RocksDB would delete them only after it has written more, and on a full disk they are in the way.
+void Catalog::drop_unfinished_tables() {
+  Birth latest;
+  for (const FilePtr& file : mirror_.files()) {
+    if (file->is_table() && file->durable_frames != 0) latest = std::max(latest, file->birth);
+  }
+  FileSet kept;
+  for (const FilePtr& file : mirror_.files()) {
+    if (!file->is_table() || file->birth <= latest) kept[file->name] = file;
+  }
+  mirror_.adopt(std::move(kept));
+}
+
+void Catalog::recover() {
+  if (state() != State::broken) return;
+  const Background::Hold compactions(database_.background(), Background::Kind::compaction);
+  const std::lock_guard lock(write_mutex_);
+  const Background::Hold flushes(database_.background(), Background::Kind::flush);
+  const std::unique_lock reopening(database_mutex_);
+  mirror_.stop_writing();
+  mirror_.disks().reinstate();
+  FileSet before;
+  for (const FilePtr& file : mirror_.files()) before[file->name] = file;
+  try {
+    // All that the rest of the pool knows must still be true.
+    open_newest([&](std::uint64_t commit) {
+      if (commit == commit_ || (staged_ && commit == commit_ + 1)) return;
+      throw Error(Fault::io, fmt::format("the catalog on these disks ends at commit {}, and not at {}", commit, commit_));
+    });
+  } catch (const Error& error) {
+    mirror_.adopt(std::move(before));
+    abandon(error.what());
+    throw;
+  }
+  staged_is_written_ = false;
+  set_state(State::recovered, "the catalog is being opened again");
+}
+
+void Catalog::finish_copies(std::span<Copier* const> joiners, bool online_too, const std::function<void()>& then) {
+  // A compaction can take a while, and commits need not wait for it.
+  const Background::Hold compactions(database_.background(), Background::Kind::compaction);
+  const std::lock_guard lock(write_mutex_);
+  const Background::Hold flushes(database_.background(), Background::Kind::flush);
+  if (state() == State::broken) require_unbroken();
+  for (Copier* copier : joiners) copier->finish();
+  // A power cut may have left the copies at different lengths. What is recovered must be on all.
+  if (online_too || !writing_ || state() == State::recovered) {
+    const auto view = mirror_.disks().view();
+    for (const disk::Seat& seat : view->seats) {
+      if (seat.online()) Copier(mirror_, seat).finish();
+    }
+    const std::lock_guard flaws_lock(state_mutex_);
+    flaws_.clear();
+  }
+  if (then) then();
+}
+
+void Catalog::admit(const disk::DiskSet::Change& change, std::span<Copier* const> copiers) {
+  const auto make_epoch = [&] {
+    mirror_.disks().new_epoch(change);
+    if (!writing_ || state() == State::recovered) open_for_writing();
+  };
+  try {
+    finish_copies(copiers, false, make_epoch);
+  } catch (const Error&) {
+    // What a rotten log held is still in memory.
+    const auto is_lost_log = [](const FilePtr& file) { return file->is_log() && file->lost; };
+    if (!writing_ || !breakage().empty() || mirror_.disks().view()->online_disks().empty() ||
+        std::ranges::none_of(mirror_.troubled_files(), is_lost_log))
+      throw;
+    tidy();
+    finish_copies(copiers, false, make_epoch);
+  }
+}
+
+void Catalog::check_copies() {
+  require_unbroken();
+  finish_copies({}, true, {});
+}
+
+// Needs write_mutex_.
+void Catalog::open_for_writing() {
+  const disk::Epoch epoch = mirror_.disks().view()->roster.epoch;
+  try {
+    const std::unique_lock lock(database_mutex_);
+    mirror_.start_writing(epoch);
+    database_.open(blank_ ? Database::Access::create : Database::Access::write);
+    blank_ = false;
+    // The next open would ignore this one's logs.
+    if (mirror_.find(kCurrentFile)->birth.epoch != epoch) throw Error(Fault::io, "RocksDB kept its old manifest");
+  } catch (const Error& error) {
+    abandon(error.what());
+    throw;
+  }
+  unflushed_bytes_ = 0;
+  resume_compactions();
+  set_state(State::sound, {});
+  writing_ = true;
+}
+
+}  // namespace sxrfs::catalog

@@ -1,0 +1,129 @@
+#include "fs/control/next_step.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "fs/disk/wording.hpp"
+
+namespace sxrfs::control {
+namespace {
+
+using Kind = NextStep::Kind;
+
+const upkeep::DiskStatus* first_absent(const upkeep::Status& status) {
+  const auto found = std::ranges::find_if(status.disks, [&](const upkeep::DiskStatus& disk) {
+    return (!disk.leaving || status.state == upkeep::PoolState::damaged) &&
+           (disk.state == upkeep::DiskState::missing || disk.state == upkeep::DiskState::failed);
+  });
+  return found == status.disks.end() ? nullptr : &*found;
+}
+
+NextStep for_damage(const upkeep::Status& status, const std::string& pool) {
+  if (const upkeep::DiskStatus* absent = first_absent(status)) {
+    const std::string last_resort =
+        status.catalog_damaged ? fmt::format("unmount the pool and run `sxrfs salvage {}`", pool)
+                               : fmt::format("`sxrfs extract {} / DEST` saves all that is left", pool);
+    return {Kind::mend_disk,
+            fmt::format(
+                "Bring back any absent disk that still works, and run `sxrfs repair {}`. Failing that, {}.",
+                pool, last_resort),
+            absent->path};
+  }
+  if (status.catalog_damaged) {
+    return {Kind::salvage,
+            fmt::format("Unmount the pool and run `sxrfs salvage {}`, which makes a sound catalog "
+                        "from all that still reads.",
+                        pool)};
+  }
+  // Disks that have yet to catch up may hold more than their records say.
+  const bool behind = std::ranges::any_of(
+      status.disks, [](const upkeep::DiskStatus& disk) { return disk.state == upkeep::DiskState::stale; });
+  if (behind || status.damaged.empty()) {
+    return {
+        Kind::repair,
+        fmt::format("Run `sxrfs repair {0}`. If data is still unreadable then, `sxrfs extract {0} / DEST` "
+                    "saves all that is left.",
+                    pool)};
+  }
+  return {Kind::restore_files, "Restore the damaged files from a backup, or delete them."};
+}
+
+NextStep for_absence(const upkeep::DiskStatus& disk, const std::string& pool) {
+  const char* text =
+      disk.state == upkeep::DiskState::failed
+          ? "If {1} is only read-only or full, put that right and run `sxrfs repair {0}`. Otherwise swap its "
+            "drive and run the same, or run `sxrfs replace {0} {2} NEW`."
+          : "Reconnect {1}, or mount a new drive there and run `sxrfs repair {0}`. For a new drive "
+            "elsewhere, run `sxrfs replace {0} {2} NEW`.";
+  return {Kind::mend_disk, fmt::format(fmt::runtime(text), pool, disk.path, shell_word(disk.path)),
+          disk.path};
+}
+
+std::optional<NextStep> for_jobs(const Report& report, const std::string& pool) {
+  const upkeep::Status& status = report.status;
+  const std::string& job = status.progress.job;
+  if (!report.mount_point.empty() && status.writable &&
+      (!job.empty() || status.state == upkeep::PoolState::repairing))
+    return NextStep{Kind::wait, fmt::format("Wait for the {} to finish.", job.empty() ? "repair" : job)};
+  if (!job.empty()) {
+    return NextStep{
+        Kind::repair,
+        fmt::format("Let the {} finish. If it is not running, mount the pool or run `sxrfs repair {}`.", job,
+                    pool)};
+  }
+  if (!status.progress.error.empty())
+    return NextStep{Kind::repair,
+                    fmt::format("See to what stopped the job, then run `sxrfs repair {}`.", pool)};
+  if (status.state != upkeep::PoolState::healthy)
+    return NextStep{Kind::repair, fmt::format("Run `sxrfs repair {}`.", pool)};
+  return std::nullopt;
+}
+
+std::optional<NextStep> for_space(const upkeep::Status& status, const std::string& pool) {
+  if (status.space.free >= status.space.total / 20 && status.space.total != 0) return std::nullopt;
+  const auto short_of = [&](store::Shortage what) {
+    return std::ranges::find(status.disks, what, &upkeep::DiskStatus::short_of);
+  };
+  if (const auto disk = short_of(store::Shortage::inodes); disk != status.disks.end()) {
+    return NextStep{
+        Kind::make_room,
+        fmt::format("The filesystem of {1} has run out of inodes. Delete files in the pool or beside it, "
+                    "or run `sxrfs replace {0} {2} NEW`.",
+                    pool, disk->path, shell_word(disk->path)),
+        disk->path};
+  }
+  if (const auto disk = short_of(store::Shortage::space); disk != status.disks.end()) {
+    return NextStep{
+        Kind::make_room,
+        fmt::format("The pool is full, since {1} has no room for more of the catalog, which every disk "
+                    "holds. Delete files, or run `sxrfs replace {0} {2} NEW` with a larger disk.",
+                    pool, disk->path, shell_word(disk->path)),
+        disk->path};
+  }
+  return NextStep{Kind::make_room,
+                  fmt::format("The pool is nearly full. Delete files, or run `sxrfs add {} DIR`.", pool)};
+}
+
+}  // namespace
+
+NextStep next_step(const Report& report) {
+  const upkeep::Status& status = report.status;
+  const std::string pool = shell_word(report.conf);
+  if (status.needs_new_mount) return {Kind::mount_again, "Unmount the pool and mount it again."};
+  if (status.state == upkeep::PoolState::damaged) return for_damage(status, pool);
+  if (const upkeep::DiskStatus* absent = first_absent(status)) return for_absence(*absent, pool);
+  if (auto step = for_jobs(report, pool)) return *step;
+  if (!status.last_scrub.inconsistencies.empty()) {
+    return {
+        Kind::salvage,
+        fmt::format("The catalog's records disagree. Unmount the pool and run `sxrfs salvage {}`.", pool)};
+  }
+  if (auto step = for_space(status, pool)) return *step;
+  if (!status.strays.empty())
+    return {Kind::clear_strays, "The pool does not need the stray files. Look at them, and delete them."};
+  return {Kind::nothing, "Nothing to do."};
+}
+
+}  // namespace sxrfs::control

@@ -1,0 +1,95 @@
+#include "fs/disk/reserve.hpp"
+
+#include <algorithm>
+
+#include "fs/disk/bytes.hpp"
+#include "fs/disk/error.hpp"
+
+namespace sxrfs::disk {
+namespace {
+
+// Far from full, free space is reserve enough, and a token guards against a sudden filling.
+constexpr std::uint64_t kAmpleBytes = 2 * kGiB;
+constexpr std::uint64_t kAmpleFiles = 65536;
+
+std::string spare_inode(std::uint64_t number) {
+  return std::string(kCatalogFolder) + "/" + std::string(kSpareInodePrefix) + std::to_string(number);
+}
+
+}  // namespace
+
+std::uint64_t standing_reserve(std::uint64_t disk_bytes) {
+  return std::clamp(disk_bytes / 64 / kMiB * kMiB, 2 * kMiB, 64 * kMiB);
+}
+
+void Reserve::load(Directory& directory) {
+  // A copy may have made it sparse, and cutting a file that has another name would harm that one.
+  const auto file = directory.find(kReserveFile);
+  bytes_ = file && file->is_own_file() ? std::min(file->size, file->allocated) : 0;
+  std::uint64_t files = 0;
+  while (directory.find(spare_inode(files)).value_or(Entry{.linked = true}).is_own_file()) ++files;
+  files_ = files;
+}
+
+void Reserve::want(std::uint64_t extra_bytes, std::uint64_t files) {
+  extra_wanted_ = extra_bytes;
+  files_wanted_ = files;
+}
+
+std::uint64_t Reserve::bytes_to_hold(const Capacity& outside) const {
+  const std::uint64_t held = bytes_;
+  const std::uint64_t standing = standing_reserve(outside.total);
+  const std::uint64_t whole = standing + extra_wanted_;
+  const std::uint64_t room = outside.free + held;
+  if (held > whole + standing) return whole;
+  if (outside.free >= kAmpleBytes + extra_wanted_) return std::max(held, kMiB);
+  // Enough stays outside that the next small write does not undo this.
+  if (room >= whole + standing) return std::max(held, whole);
+  return room >= standing + kMiB ? std::max(held, standing) : held;
+}
+
+std::uint64_t Reserve::files_to_hold(const Capacity& outside) const {
+  if (outside.free_files >= kAmpleFiles) return files_;
+  return std::max(files_.load(), std::min(files_wanted_.load(), files_ + outside.free_files));
+}
+
+bool Reserve::needs_refill(const Capacity& outside) const {
+  return (supported_ && bytes_to_hold(outside) != bytes_) || files_to_hold(outside) != files_;
+}
+
+void Reserve::refill(Directory& directory, const Capacity& outside) {
+  try {
+    for (const std::uint64_t files = files_to_hold(outside); files_ < files; ++files_) {
+      directory.remove(spare_inode(files_));
+      directory.open_to_write(spare_inode(files_));
+    }
+    const std::uint64_t bytes = bytes_to_hold(outside);
+    if (bytes < bytes_) return cut_to(directory, bytes);
+    if (bytes == bytes_ || !supported_) return;
+    directory.open_to_write(kReserveFile)->allocate(bytes);
+    bytes_ = bytes;
+  } catch (const Error& error) {
+    if (error.fault() == Fault::unsupported) supported_ = false;
+    if (error.fault() != Fault::no_space && error.fault() != Fault::unsupported) throw;
+  }
+}
+
+void Reserve::cut_to(Directory& directory, std::uint64_t bytes) {
+  bytes_ = bytes;
+  if (!directory.find(kReserveFile).value_or(Entry{.linked = true}).is_own_file()) return;
+  const auto file = directory.open_to_write(kReserveFile);
+  file->truncate(bytes);
+  file->sync();
+}
+
+bool Reserve::release(Directory& directory) {
+  if (files_ != 0 && (bytes_ == 0 || directory.capacity().free_files == 0)) {
+    directory.remove(spare_inode(--files_));
+    return true;
+  }
+  if (bytes_ == 0) return false;
+  cut_to(directory, bytes_ > 256 * kKiB ? bytes_ / 2 : 0);
+  return true;
+}
+
+}  // namespace sxrfs::disk

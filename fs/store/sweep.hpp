@@ -1,0 +1,21 @@
+// Comparing the segment files on one disk with the catalog. Other programs copy, restore, rename and
+// de-duplicate them, and a disk that was away still has those that were deleted meanwhile.
+#pragma once
+
+#include "fs/store/store.hpp"
+
+namespace sxrfs::store {
+
+struct SweepReport {
+  std::vector<std::string> strays;  // Paths of files that sxrfs does not use and will not delete.
+  std::uint64_t excess_bytes = 0;   // Roughly what the files take beyond their shards.
+};
+
+// Marks the nodes whose files are missing, short or bloated, for a repair or a trim. Writes nothing.
+SweepReport inspect_files(Store& store, const disk::Seat& seat);
+
+// The same, and gives misnamed files their names back and deletes those of dead segments. While the disk
+// lacks a file, none is deleted. No shard may be on its way to this disk meanwhile.
+SweepReport sweep(Store& store, const disk::Seat& seat);
+
+}  // namespace sxrfs::store
