@@ -3,6 +3,8 @@
 
 #include <fmt/core.h>
 
+#include <cstdio>
+
 #include "fs/cli/commands.hpp"
 #include "fs/cli/console.hpp"
 #include "fs/cli/reach.hpp"
@@ -38,11 +40,36 @@ std::string line_for(const salvage::Finding& finding) {
   return path;
 }
 
+void end_list(const salvage::Report& report, bool dry_run) {
+  if (report.ending == salvage::Ending::cut)
+    say("Lost: the end of the catalog's log. Any file may lack its latest changes, and new ones may be "
+        "gone.");
+  if (report.ending == salvage::Ending::unproven) {
+    log_warning(
+        "the pool was not closed and its catalog has no log. A crash can leave it so, but if a log was "
+        "deleted, the latest changes are gone");
+  }
+  for (const std::string& disk : report.absent_disks) {
+    log_warning(disk + (dry_run ? " is away, and may hold what the others have lost. Bring it back if you can"
+                                : " is away, and will be given the new catalog when it returns"));
+  }
+  if (report.segments_set_aside != 0) {
+    say(fmt::format("No record names {}, whose files {} to strays/ on each disk.",
+                    count_of(static_cast<std::int64_t>(report.segments_set_aside), "segment"),
+                    dry_run ? "would move" : "move"));
+  }
+  // Nothing else will ever tell which files are uncertain.
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)
+    throw Error(Fault::io, "cannot write the list of losses, so nothing has been changed");
+}
+
 salvage::Report salvage_unless_open(const Arguments& arguments) {
   const config::Config config = config::load(target_of_pool(arguments.pool).conf);
   try {
-    return salvage::run(config, {.force = arguments.force}, arguments.dry_run,
-                        [](const salvage::Finding& finding) { say(line_for(finding)); });
+    return salvage::run(
+        config, {.force = arguments.force}, arguments.dry_run,
+        [](const salvage::Finding& finding) { say(line_for(finding)); },
+        [&](const salvage::Report& report) { end_list(report, arguments.dry_run); });
   } catch (const Error& error) {
     if (error.fault() != Fault::locked) throw;
     throw Error(
@@ -53,33 +80,11 @@ salvage::Report salvage_unless_open(const Arguments& arguments) {
   }
 }
 
-void warn_about(const salvage::Report& report, bool dry_run) {
-  if (report.ending == salvage::Ending::cut)
-    say("Lost: the end of the catalog's log. Any file may lack its latest changes, and new files may be "
-        "gone.");
-  if (report.ending == salvage::Ending::unproven) {
-    log_warning(
-        "the pool was not closed and its catalog has no log. A crash can leave it so, but if a log was "
-        "deleted, "
-        "the latest changes are gone");
-  }
-  for (const std::string& disk : report.absent_disks) {
-    log_warning(
-        dry_run ? disk + " is away, and may hold what the others have lost. If you can, bring it back first"
-                : disk + " is away, and will be given the new catalog when it returns");
-  }
-  if (report.segments_set_aside != 0) {
-    say(fmt::format("No record names {}, whose files {} to strays/ on each disk.",
-                    count_of(static_cast<std::int64_t>(report.segments_set_aside), "segment"),
-                    dry_run ? "would move" : "have moved"));
-  }
-}
-
 }  // namespace
 
 Exit run_salvage(const Arguments& arguments) {
   const salvage::Report report = salvage_unless_open(arguments);
-  warn_about(report, arguments.dry_run);
+
   const std::string files = count_of(static_cast<std::int64_t>(report.files), "file");
   const char* losses = report.all_saved() ? "and found nothing lost" : "with the losses listed above";
   if (arguments.dry_run) {

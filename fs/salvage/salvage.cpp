@@ -119,7 +119,7 @@ void write_jobs(const Remains& remains, const Sink& sink) {
 }  // namespace
 
 Report run(const config::Config& config, const upkeep::Options& options, bool dry_run,
-           const Listener& listener) {
+           const Listener& listener, const std::function<void(const Report&)>& before_writing) {
   const std::unique_ptr<disk::DiskSet> disks = lock_disks(config, options);
   const auto view = disks->view();
   if (!options.force) require_majority(*disks);
@@ -159,6 +159,7 @@ Report run(const config::Config& config, const upkeep::Options& options, bool dr
   for (const disk::Seat& seat : view->seats) {
     if (seat.member.online && !seat.online()) report.absent_disks.push_back(seat.path());
   }
+  if (before_writing) before_writing(report);
   if (dry_run) return report;
   // What a disk that failed meanwhile could not give has been taken for lost.
   for (const disk::Seat& seat : view->seats) {

@@ -47,13 +47,14 @@ struct Report {
   bool all_saved() const { return findings == 0 && ending != Ending::cut; }
 };
 
-// There may be a finding for every file, so they are not kept. All come before the first write.
+// There may be a finding for every file, so they are not kept.
 using Listener = std::function<void(const Finding&)>;
 
 // Of the options it uses open_directory, threads and force. Throws Fault::locked if the pool is open,
 // Fault::refused without a majority of the disks, and Fault::no_space if the new catalog would not fit.
-// Whatever stops it, the pool is as it was or salvaged.
+// Whatever stops it, the pool is as it was or salvaged. A second run knows nothing of the first one's losses,
+// so `listener` and then `before_writing` hear of them all before the first write.
 Report run(const config::Config& config, const upkeep::Options& options, bool dry_run,
-           const Listener& listener = {});
+           const Listener& listener = {}, const std::function<void(const Report&)>& before_writing = {});
 
 }  // namespace sxrfs::salvage

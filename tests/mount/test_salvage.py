@@ -2,9 +2,10 @@
 
 import errno
 import shutil
+import subprocess
 
 import pytest
-from harness import noise
+from harness import SXRFS, noise
 from mishaps import PAGE, assert_holds, flip, sample_files, take_away, write_files
 
 TINY_FILES = {f"tiny/file{number}": noise(1500, number) for number in range(200)}
@@ -47,6 +48,9 @@ def test_a_lost_page_is_listed_and_gives_errors(make_pool):
 
     before = {path: path.read_bytes() for path in pool.disks[0].glob("catalog/*")}
     planned = pool.run("salvage", "--dry-run", expect=4).stdout.splitlines()
+    with open("/dev/full", "w") as full:
+        unheard = subprocess.run([SXRFS, "salvage", pool.conf], stdout=full, stderr=subprocess.PIPE, timeout=60)
+    assert unheard.returncode == 1 and b"cannot write the list" in unheard.stderr
     assert before == {path: path.read_bytes() for path in pool.disks[0].glob("catalog/*")}
     listed = pool.run("salvage", expect=4).stdout.splitlines()
     assert listed[:-1] == planned[:-1]
