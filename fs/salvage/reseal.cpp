@@ -69,6 +69,7 @@ std::vector<store::Segment> guesses(const SegmentFiles& files, store::SegmentId 
   std::vector<disk::DiskNumber> holders;
   std::vector<disk::DiskNumber> members;
   for (const SegmentFiles::Shard& shard : files.shards(id)) holders.push_back(shard.disk);
+  members.reserve(roster.members.size());
   for (const disk::Member& member : roster.members) members.push_back(member.number);
   std::ranges::sort(members);
 

@@ -105,10 +105,11 @@ bool was_made_from(const OldTable& later, const OldTable& table) {
 }
 
 void mark_superseded(std::vector<OldTable>& tables) {
-  // Only salvage writes a table with nothing but `C`, and its catalog replaces all earlier ones.
+  // Only salvage's first table has nothing but `C`, and its catalog replaces all earlier ones.
   disk::Epoch salvaged;
   for (const OldTable& table : tables) {
-    if (table.last_level && table.commit && table.keys().first == table.keys().last)
+    if (table.file->birth.serial == 2 && table.last_level && table.commit &&
+        table.keys().first == table.keys().last)
       salvaged = std::max(salvaged, table.file->birth.epoch);
   }
   std::erase_if(tables, [&](const OldTable& table) { return table.file->birth.epoch < salvaged; });

@@ -143,6 +143,31 @@ TEST(Salvage, TablesAndLogsThatLingerBringNothingBack) {
   }
 }
 
+TEST(Salvage, OrdersTablesOfSeveralLevelsWithoutTheManifest) {
+  Wreck wreck(1, {codec::Kind::mds, 2, 1, 1});
+  for (int i = 0; i < 5000; ++i)
+    wreck.put("file" + std::to_string(wreck.dice.below(3000)), wreck.dice.noise(2000));
+  wreck.crash();
+  ASSERT_GT(wreck.files(".sst").size(), 8U);
+  lose_manifest(wreck);
+  wreck.expect_all_saved();
+}
+
+TEST(Salvage, OldFilesThatOutliveASalvageBringNothingBack) {
+  Wreck wreck(1);
+  wreck.put("deleted", "bytes");
+  wreck.close();
+  std::map<std::string, std::string> old;
+  for (const std::string& path : wreck.files(".sst")) old[path] = wreck.read_file(path);
+  wreck.mount();
+  wreck.pool->tree().unlink(tree::kRoot, "deleted");
+  wreck.close();
+  wreck.salvage();
+  for (const auto& [path, bytes] : old) wreck.write_file(path, bytes);
+  lose_manifest(wreck);
+  wreck.expect_all_saved();
+}
+
 TEST(Salvage, PassesOverAHalfWrittenTable) {
   Wreck wreck(1);
   wreck.churn(200);
