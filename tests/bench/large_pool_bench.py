@@ -41,13 +41,19 @@ class Daemon:
         # The id that clock_getcpuclockid(3) gives, for which Python has no call.
         return time.clock_gettime(~self.pid << 3 | 2)
 
-    def cpu_during(self, action: Callable[["Daemon"], object]) -> float:
-        before = self.cpu_seconds()
-        action(self)
-        return self.cpu_seconds() - before
-
     def peak_mebibytes(self) -> float:
         return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())[0]) / 1024
+
+
+def cpu_during(daemons: list[Daemon], action: Callable[[], object]) -> list[float]:
+    before = [daemon.cpu_seconds() for daemon in daemons]
+    action()
+    return [daemon.cpu_seconds() - start for daemon, start in zip(daemons, before)]
+
+
+def cpu_for_status(program: Path, daemon: Daemon) -> float:
+    # It exits 0 only for a healthy pool.
+    return cpu_during([daemon], lambda: run(program, "status", daemon.mnt))[0]
 
 
 @contextmanager
@@ -71,19 +77,15 @@ def measure_daemons(program: Path, confs: list[Path], rounds: int) -> Figures:
         for conf in confs:
             daemons.append(daemon := stack.enter_context(mounted(program, conf)))
             yield "Mounting, until files can be used, s", daemon.cpu_seconds()
-            while daemon.cpu_during(lambda _: time.sleep(2)) > 0.03:
+            while cpu_during([daemon], lambda: time.sleep(2))[0] > 0.03:
                 pass
             yield "Mounting, until the daemon rests, s", daemon.cpu_seconds()
 
-        actions: dict[str, Callable[[Daemon], object]] = {
-            "An idle second, ms": lambda _: time.sleep(1),
-            # It exits 0 only for a healthy pool.
-            "`status`, ms": lambda daemon: run(program, "status", daemon.mnt),
-        }
-        for row, action in actions.items():
-            # Taking turns spreads the machine's noise over both.
-            turns = [[daemon.cpu_during(action) for daemon in daemons] for _ in range(rounds)]
-            yield from ((row, 1000 * statistics.median(costs)) for costs in zip(*turns))
+        # Side by side, the machine's noise hits both alike.
+        idle = [cpu_during(daemons, lambda: time.sleep(1)) for _ in range(rounds)]
+        status = [[cpu_for_status(program, daemon) for daemon in daemons] for _ in range(rounds)]
+        for row, samples in ("An idle second, ms", idle), ("`status`, ms", status):
+            yield from ((row, 1000 * statistics.median(costs)) for costs in zip(*samples))
 
         for daemon in daemons:
             # Listing every name fills the catalog's cache.
@@ -109,7 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--build", type=Path, default=Path(__file__).resolve().parents[2] / "build")
     parser.add_argument("--files", type=int, default=10_000_000, help="of 10 MB each")
-    parser.add_argument("--rounds", type=int, default=21, help="of measuring the daemon")
+    parser.add_argument("--rounds", type=int, default=41, help="of measuring the daemon")
     parser.add_argument("--check", action="store_true", help="check the synthetic catalogs first")
     arguments = parser.parse_args()
     table: dict[str, list[float]] = defaultdict(list)
