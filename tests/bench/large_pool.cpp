@@ -29,6 +29,7 @@ class RoomyDirectory final : public disk::Directory {
 
   disk::Capacity capacity() override { return {800'000 * kGiB, 400'000 * kGiB}; }
 
+  std::optional<disk::Entry> find(const std::string& name) override { return real_->find(name); }
   std::shared_ptr<disk::File> open_to_read(const std::string& name) override {
     return real_->open_to_read(name);
   }
@@ -37,7 +38,9 @@ class RoomyDirectory final : public disk::Directory {
   }
   void remove(const std::string& name) override { real_->remove(name); }
   void rename(const std::string& from, const std::string& to) override { real_->rename(from, to); }
-  std::vector<disk::Entry> list(const std::string& folder) override { return real_->list(folder); }
+  std::unique_ptr<disk::Listing> begin_listing(const std::string& folder) override {
+    return real_->begin_listing(folder);
+  }
   void make_folder(const std::string& folder) override { real_->make_folder(folder); }
   void sync_folder(const std::string& folder) override { real_->sync_folder(folder); }
   disk::Location location() override { return real_->location(); }
@@ -187,7 +190,7 @@ void fill(Subject& subject, std::uint64_t files) {
   add_synthetic_files(pool, files);
   pool.catalog.tidy();
   // Or the next mount would be charged for the generator's compactions.
-  while (pool.catalog.wait_for_compaction()) continue;
+  while (pool.catalog.advance_background()) continue;
   fmt::print("Data, TB\t{}\n", static_cast<double>(pool.store.segments().bytes()) / 1e12);
   fmt::print("Inodes\t{}\n", pool.tree.inode_count());
   fmt::print("Segments\t{}\n", pool.store.segments().codes().at(0).segments);

@@ -87,7 +87,12 @@ class Generator {
     batch_.put(std::move(name), std::move(value));
     if (++records_ % 200'000 == 0) flush();
   }
-  void flush() { pool_.catalog.write_frozen(std::exchange(batch_, {})); }
+  void flush() {
+    pool_.catalog.stage(std::exchange(batch_, {}));
+    pool_.catalog.write_staged();
+    pool_.catalog.confirm();
+    while (pool_.catalog.advance_background()) continue;
+  }
 
   void write_blocks() {
     for (std::uint64_t stripe = 0; stripe < files_ * blocks_; ++stripe) {
