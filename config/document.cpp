@@ -180,7 +180,8 @@ struct Scan {
     auto& scan = *static_cast<Scan*>(user);
     if (scan.failure || scan.next_line == scan.document.lines.size()) return nullptr;
     const std::string_view line = trim(scan.document.lines[scan.next_line++]);
-    buffer[line.copy(buffer, static_cast<std::size_t>(size) - 1)] = '\0';
+    // Later versions of inih take a full buffer for an error, and skip what follows.
+    buffer[line.copy(buffer, static_cast<std::size_t>(size) - 2)] = '\0';
     return buffer;
   }
 
