@@ -114,10 +114,11 @@ Frames gather(const OldFile& file, std::uint64_t first, std::size_t count) {
 }  // namespace
 
 std::vector<disk::Entry> list_folder(disk::Disk& disk, const std::string& folder) {
-  const auto entries = std::make_shared<std::vector<disk::Entry>>();
-  const auto listed =
-      disk.read([entries, folder](disk::Files& files) { *entries = files.directory()->list(folder); });
-  return listed.wait() ? std::move(*entries) : std::vector<disk::Entry>();
+  try {
+    return disk.list(folder);
+  } catch (const Error&) {
+    return {};
+  }
 }
 
 Buffer read_what_reads(disk::Disk& disk, const std::string& path, std::uint64_t offset, std::size_t length) {
