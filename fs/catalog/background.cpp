@@ -6,7 +6,7 @@
 namespace sxrfs::catalog {
 namespace {
 
-thread_local bool in_compaction = false;
+thread_local std::optional<Background::Kind> running_here;
 
 }  // namespace
 
@@ -26,7 +26,8 @@ Background::~Background() {
 void Background::add(Kind kind, Job job) {
   const std::lock_guard lock(mutex_);
   lane(kind).waiting.push_back(std::move(job));
-  if (threads_ && !lane(kind).thread.joinable()) lane(kind).thread = std::thread([this, kind] { serve(kind); });
+  if (threads_ && !lane(kind).thread.joinable())
+    lane(kind).thread = std::thread([this, kind] { serve(kind); });
   changed_.notify_all();
 }
 
@@ -46,9 +47,9 @@ int Background::cancel(Kind kind, const void* owner) {
 void Background::run(Kind kind, const std::function<void()>& work, std::unique_lock<std::mutex>& lock) {
   lane(kind).running = true;
   lock.unlock();
-  in_compaction = kind == Kind::compaction;
+  running_here = kind;
   work();
-  in_compaction = false;
+  running_here.reset();
   lock.lock();
   lane(kind).running = false;
   ++lane(kind).ended;
@@ -103,7 +104,7 @@ bool Background::compactions_suspended() const {
   return lanes_.at(static_cast<std::size_t>(Kind::compaction)).suspended;
 }
 
-bool Background::compacting() { return in_compaction; }
+std::optional<Background::Kind> Background::running() { return running_here; }
 
 Background::Hold::Hold(Background& background, Kind kind) : background_(background), kind_(kind) {
   std::unique_lock lock(background_.mutex_);

@@ -9,6 +9,7 @@
 #include <deque>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <thread>
 
 namespace sxrfs::catalog {
@@ -39,8 +40,8 @@ class Background {
   // Until it is lifted, compactions stay in the queue.
   void suspend_compactions(bool suspended);
   bool compactions_suspended() const;
-  // Whether this thread is in the middle of one.
-  static bool compacting();
+  // The kind of job that this thread is in the middle of.
+  static std::optional<Kind> running();
 
   // Waits for the job that is running, and keeps others from starting for as long as it lives.
   class Hold {

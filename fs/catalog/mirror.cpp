@@ -107,6 +107,12 @@ bool Mirror::has_lost_frames() {
   return std::ranges::any_of(troubled_files(), [](const FilePtr& file) { return file->lost.load(); });
 }
 
+void Mirror::suspect(MirroredFile& file) {
+  const std::lock_guard lock(mutex_);
+  file.suspect = true;
+  troubled_.insert(file.name);
+}
+
 void Mirror::refuse_read(const MirroredFile& file) {
   ++refused_reads_;
   throw Error(Fault::io, "no disk has a sound copy of part of " + file.name);

@@ -59,6 +59,7 @@ class Mirror {
   // Those that are suspect or lost.
   std::vector<FilePtr> troubled_files();
   bool has_lost_frames();
+  void suspect(MirroredFile& file);
   // Per disk.
   std::uint64_t stored_bytes() const { return stored_frames_ * kFrameBytes; }
   // Rises each time that RocksDB is refused bytes which no disk could give.

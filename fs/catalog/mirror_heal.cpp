@@ -12,9 +12,11 @@ void mend_frames(Mirror& mirror, const FilePtr& file, disk::Disk& target, const 
                  std::uint64_t first, std::uint64_t end, Mended& mended) {
   const std::size_t count = std::min(kFramesPerCheck, end - first);
   const Buffer own(count * kFrameBytes);
-  const bool answered =
-      target.read([path, own, first](disk::Files& files) { files.read(path, first * kFrameBytes, own.bytes()); })
-          .wait();
+  const bool answered = target
+                            .read([path, own, first](disk::Files& files) {
+                              files.read(path, first * kFrameBytes, own.bytes());
+                            })
+                            .wait();
   std::vector<bool> bad(count);
   for (std::size_t i = 0; i < count; ++i)
     bad[i] = !answered || !read_frame(frame_at(own, i), file->seed, first + i);
@@ -29,10 +31,11 @@ void mend_frames(Mirror& mirror, const FilePtr& file, disk::Disk& target, const 
     if (durable) mended.durable_frames += to - from;
     if (bad[from] && !good.frames[from] && (durable || !file->is_table())) mended.lost = true;
     if (to == from) continue;
-    writes.push_back(unless_removed(target, file, [path, frames = good.buffer, first, from, to](disk::Files& files) {
-      files.write(path, (first + from) * kFrameBytes,
-                  frames.bytes().subspan(from * kFrameBytes, (to - from) * kFrameBytes));
-    }));
+    writes.push_back(
+        unless_removed(target, file, [path, frames = good.buffer, first, from, to](disk::Files& files) {
+          files.write(path, (first + from) * kFrameBytes,
+                      frames.bytes().subspan(from * kFrameBytes, (to - from) * kFrameBytes));
+        }));
     from = to - 1;
   }
   disk::wait_all(writes);
@@ -45,7 +48,8 @@ std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace) {
     const std::uint64_t frames = file->durable_frames;
     unless_removed(*target, file, [file](disk::Files& files) { files.drop_cache(file->path); }).wait();
     Mended mended;
-    for (std::uint64_t first = 0; first < frames && target->sound() && !file->removed; first += kFramesPerCheck) {
+    for (std::uint64_t first = 0; first < frames && target->sound() && !file->removed;
+         first += kFramesPerCheck) {
       mend_frames(mirror, file, *target, file->path, first, frames, mended);
       if (pace) pace(std::min(kFramesPerCheck, frames - first) * kFrameBytes);
     }
@@ -57,11 +61,12 @@ std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace) {
   }
   file->suspect = false;
   file->lost = lost;
-  if (lost) {
-    throw Error(Fault::io, "part of the catalog file " + file->name +
-                               " is damaged on every disk. Unmount the pool and run `sxrfs salvage`");
-  }
+  if (lost) throw Error(Fault::io, describe_loss(*file));
   return healed;
+}
+
+std::string describe_loss(const MirroredFile& file) {
+  return std::string(kLossPrefix) + file.name + " is damaged on every disk";
 }
 
 }  // namespace sxrfs::catalog

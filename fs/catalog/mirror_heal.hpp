@@ -25,4 +25,8 @@ disk::Pending unless_removed(disk::Disk& target, const FilePtr& file, disk::Work
 // Returns how many. Safe while RocksDB runs. Throws if a frame is bad on all of them.
 std::uint64_t heal_file(Mirror& mirror, const FilePtr& file, const Pace& pace);
 
+// What that throws. It is kept among a scrub's findings, so its start is part of the format.
+inline constexpr std::string_view kLossPrefix = "part of the catalog file ";
+std::string describe_loss(const MirroredFile& file);
+
 }  // namespace sxrfs::catalog

@@ -28,14 +28,17 @@ IOStatus guarded(const Call& call) {
   }
 }
 
-const Frame& sound_frame(Mirror& mirror, const MirroredFile& file, const std::optional<Frame>& frame, std::uint64_t offset) {
+const Frame& sound_frame(Mirror& mirror, const MirroredFile& file, const std::optional<Frame>& frame,
+                         std::uint64_t offset) {
   if (!frame || frame->offset != offset) mirror.refuse_read(file);
   return *frame;
 }
 
 class LogReader final : public rocksdb::FSSequentialFile {
  public:
-  LogReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) { file_->replayed = true; }
+  LogReader(Mirror& mirror, FilePtr file) : mirror_(mirror), file_(std::move(file)) {
+    file_->replayed = true;
+  }
 
   IOStatus Read(size_t size, const IOOptions&, Slice* result, char* scratch, IODebugContext*) override {
     *result = Slice();
@@ -153,10 +156,10 @@ class Bridge final : public rocksdb::FileSystem {
     // RocksDB does without its record of options, which nothing reads and every open would sync.
     if (plain(path).starts_with("OPTIONS-")) return IOStatus::NotSupported();
     // Of all that RocksDB writes, only a compaction's tables can wait for another day.
-    const bool can_wait = Background::compacting() && path.ends_with(".sst");
+    const bool can_wait = Background::running() == Background::Kind::compaction && path.ends_with(".sst");
     return guarded([&] {
-      *result = std::make_unique<Writer>(
-          Appender(mirror_, mirror_.create(plain(path)), can_wait ? std::optional(leave_free_) : std::nullopt));
+      *result = std::make_unique<Writer>(Appender(mirror_, mirror_.create(plain(path)),
+                                                  can_wait ? std::optional(leave_free_) : std::nullopt));
     });
   }
   IOStatus NewDirectory(const std::string&, const IOOptions&, std::unique_ptr<rocksdb::FSDirectory>* result,
@@ -242,7 +245,8 @@ class ScheduledEnv final : public rocksdb::EnvWrapper {
 
   void Schedule(void (*function)(void*), void* argument, Priority priority, void* tag,
                 void (*cancel)(void*)) override {
-    background_.add(kind_of(priority), {[=] { function(argument); }, tag, [=] {
+    background_.add(kind_of(priority), {[=] { function(argument); }, tag,
+                                        [=] {
                                           if (cancel != nullptr) cancel(argument);
                                         }});
   }
@@ -263,8 +267,8 @@ class ScheduledEnv final : public rocksdb::EnvWrapper {
 }  // namespace
 
 std::unique_ptr<rocksdb::Env> make_env(Mirror& mirror, Background& background, std::uint64_t leave_free) {
-  return std::make_unique<ScheduledEnv>(rocksdb::NewCompositeEnv(std::make_shared<Bridge>(mirror, leave_free)),
-                                        background);
+  return std::make_unique<ScheduledEnv>(
+      rocksdb::NewCompositeEnv(std::make_shared<Bridge>(mirror, leave_free)), background);
 }
 
 }  // namespace sxrfs::catalog

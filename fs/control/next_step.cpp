@@ -114,6 +114,12 @@ NextStep next_step(const Report& report) {
   if (status.needs_new_mount) return {Kind::mount_again, "Unmount the pool and mount it again."};
   if (status.state == upkeep::PoolState::damaged) return for_damage(status, pool);
   if (const upkeep::DiskStatus* absent = first_absent(status)) return for_absence(*absent, pool);
+  // A job that has stopped in a full pool would only stop again.
+  if (auto step = for_space(status, pool);
+      step && status.progress.job.empty() && !status.progress.error.empty()) {
+    step->text += fmt::format(" Then run `sxrfs repair {}`.", pool);
+    return *step;
+  }
   if (auto step = for_jobs(report, pool)) return *step;
   if (!status.last_scrub.inconsistencies.empty()) {
     return {

@@ -255,7 +255,7 @@ bool Writer::send_batch(const std::function<bool()>& due) {
   }
   lock.lock();
   flights_.push_back(flight);
-  unsynced_.insert(segment);
+  unsynced_.emplace(segment->id, segment);
   return true;
 }
 
@@ -295,14 +295,16 @@ void Writer::sync_segments() {
   const auto touched = std::exchange(unsynced_, {});
   lock.unlock();
   std::vector<disk::Pending> syncs;
-  for (const auto& segment : touched) {
+  for (const auto& entry : touched) {
+    const std::shared_ptr<Appending>& segment = entry.second;
     for (const auto& disk : segment->disks) {
       const disk::Work sync = [name = file_name(segment->id)](disk::Files& files) { files.sync(name); };
       syncs.push_back(disk ? disk->write(sync) : disk::Pending());
     }
   }
   auto sync = syncs.begin();
-  for (const auto& segment : touched) {
+  for (const auto& entry : touched) {
+    const std::shared_ptr<Appending>& segment = entry.second;
     for (int node = 0; node < segment->layout.nodes(); ++node) {
       if (!(sync++)->wait()) segment->failed |= node_bit(node);
     }

@@ -115,7 +115,7 @@ class Writer {
   std::uint64_t queued_bytes_ = 0;
   std::shared_ptr<Appending> open_;
   std::deque<std::shared_ptr<const Flight>> flights_;
-  std::set<std::shared_ptr<Appending>> unsynced_;
+  std::map<SegmentId, std::shared_ptr<Appending>> unsynced_;
   std::vector<StagedPtr> written_;
 };
 

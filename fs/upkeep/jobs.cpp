@@ -3,6 +3,7 @@
 #include "fs/disk/log.hpp"
 #include "fs/tree/file_edit.hpp"
 #include "fs/tree/removal.hpp"
+#include "fs/upkeep/catalog_healing.hpp"
 #include "fs/upkeep/compaction.hpp"
 #include "fs/upkeep/machinery.hpp"
 #include "fs/upkeep/rebuild.hpp"
@@ -31,27 +32,11 @@ bool quiet_since(const Machinery& pool, Clock::time_point moment, Clock::duratio
   return !pool.options.threads || Clock::now() - moment >= time;
 }
 
-bool heal_catalog(Machinery& pool) {
-  for (const catalog::FilePtr& file : pool.catalog.mirror().troubled_files()) {
-    if (!file->suspect) continue;
-    try {
-      catalog::heal_file(pool.catalog.mirror(), file, pool.jobs.pace());
-      pool.catalog.resume_compactions();
-    } catch (const Error& error) {
-      if (error.fault() != Fault::io) throw;
-      // What a log held is still in memory. For any other loss, `status` names the way out.
-      file->is_log() ? pool.catalog.tidy() : log_error(error.what());
-    }
-    return true;
-  }
-  return false;
-}
-
 bool sweep(Machinery& pool) {
   if (!pool.sweeper.step()) return false;
   pool.store.retry_trims();
   pool.tree.parts().orphans_left = true;
-  for (const catalog::FilePtr& file : pool.catalog.mirror().troubled_files()) file->suspect = true;
+  retry_lost_frames(pool);
   retry_damaged(pool);
   return true;
 }

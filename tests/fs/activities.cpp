@@ -133,7 +133,7 @@ void Simulation::reshape() {
 }
 
 void Simulation::harm() {
-  if (tolerance_ == 0) return;
+  if (tolerance_ == 0 || crowded_ || unopenable_) return;
   just_healed_ = false;
   const std::vector<std::string> paths = pool_ ? machinery().config().disks : config_.disks;
   // Several at once is how a pool loses its majority.
@@ -141,11 +141,13 @@ void Simulation::harm() {
   for (std::size_t left = together ? tolerance_ : 1; left > 0; --left) {
     const std::string path = harmed_.size() < tolerance_ ? dice_.pick(paths) : dice_.pick(harmed_);
     harmed_.insert(path);
-    const std::uint64_t roll = dice_.below(kTroubleNames.size() + 3);
+    const std::uint64_t roll = dice_.below(kTroubleNames.size() + 9);
     if (together || (stormy_ && dice_.one_in(2)) || roll == kTroubleNames.size()) {
       note("unplug " + path);
       rig_.unplug(path);
       events_.insert(pool_ ? "disk lost while mounted" : "disk lost while unmounted");
+    } else if (roll > kTroubleNames.size() + 2) {
+      meddle_with(path);
     } else if (roll > kTroubleNames.size()) {
       note("rot on " + path);
       rig_.rot(path, 1 + static_cast<int>(dice_.below(40)));
@@ -165,6 +167,7 @@ void Simulation::bring_back(const std::string& path) {
   if (dice_.one_in(stormy_ ? 8 : 2)) {
     note("blank drive at " + path);
     rig_.swap_drive(path);
+    backups_.erase(path);
     events_.insert("disk replaced");
   } else {
     note("plug in " + path);
@@ -173,7 +176,7 @@ void Simulation::bring_back(const std::string& path) {
   }
 }
 
-// When all its drives drop out and come back, a running pool may refuse anything until it is mounted again,
+// When all its drives drop out and come back, a running pool may refuse anything until they are back,
 // and its last writes may lack shards until it is repaired. But nothing that was committed may be lost.
 void Simulation::limp(int turns) {
   tolerance_ = 0;
@@ -189,15 +192,19 @@ void Simulation::limp(int turns) {
   }
 }
 
-void Simulation::limp_to_a_cut(std::vector<std::string> away) {
+void Simulation::limp_on(std::vector<std::string> away, bool to_a_cut) {
   enter("return of all disks");
-  rig_.cut_power_after(dice_.below(dice_.pick(std::array{30U, 100U}) * config_.disks.size()));
+  if (to_a_cut) rig_.cut_power_after(dice_.below(dice_.pick(std::array{30U, 100U}) * config_.disks.size()));
   while (!away.empty()) {
     const std::string path = dice_.pick(away);
     std::erase(away, path);
     note("plug in " + path);
     rig_.plug_in(path);
     limp(static_cast<int>(dice_.below(4)));
+  }
+  if (!to_a_cut) {
+    ++counts_["all disks back with no new mount"];
+    return heal();
   }
   limp(16);
   if (!rig_.powered()) return;
@@ -210,7 +217,7 @@ void Simulation::reset_drives_together() {
   note("all drives reset");
   rig_.restart(false, counts_);
   events_.insert("all disks reset together");
-  limp_to_a_cut({});
+  limp_on({}, true);
 }
 
 void Simulation::reset_drives_in_turn() {
@@ -218,21 +225,16 @@ void Simulation::reset_drives_in_turn() {
   rig_.keep_power();
   const std::vector<std::string> paths = machinery().config().disks;
   const std::uint64_t spread = dice_.pick(std::array{4U, 12U, 60U});
-  for (const std::string& path : paths) rig_.afflict(path, Trouble::vanishing, dice_.below(spread), 1);
+  const Trouble trouble =
+      dice_.pick(std::array{Trouble::vanishing, Trouble::write_error, Trouble::sync_error});
+  for (const std::string& path : paths) rig_.afflict(path, trouble, dice_.below(spread), 1);
   limp(8);
   for (const std::string& path : paths) {
-    rig_.unplug(path);
+    if (trouble == Trouble::vanishing || dice_.one_in(2)) rig_.unplug(path);
     rig_.cure(path);
   }
   events_.insert("all disks reset in turn");
-  limp_to_a_cut(paths);
-}
-
-// A mount that never had a majority cannot take up an epoch that it has not seen.
-bool Simulation::newer_disk_returned() {
-  return !machinery().disks->started() && std::ranges::any_of(harmed_, [&](const std::string& path) {
-    return machinery().watch.problem_at(path).find("newer state") != std::string::npos;
-  });
+  limp_on(paths, dice_.one_in(2));
 }
 
 void Simulation::heal() {
@@ -240,11 +242,15 @@ void Simulation::heal() {
   for (const std::string& path : harmed_) {
     for (const Trouble trouble : rig_.struck(path))
       events_.insert(kTroubleNames.at(static_cast<std::size_t>(trouble)));
-    rig_.cure(path);
-    bring_back(path);
   }
   try {
     workload_->close_files();
+    follow_next_steps();
+    if (!rig_.powered()) return;
+    // What `status` had no need to name is put right too, so that the next harm starts from a whole pool.
+    for (const std::string& path : rig_.paths()) rig_.cure(path);
+    crowded_ = false;
+    for (const std::string& path : harmed_) bring_back(path);
     enter("repair", 15 * config_.disks.size());
     pool_->repair();
     finish_jobs();
@@ -255,12 +261,7 @@ void Simulation::heal() {
     workload_->require_current();
   } catch (const Error& error) {
     if (!rig_.powered()) return;
-    if (error.fault() != Fault::read_only || !newer_disk_returned())
-      throw Violation(std::string("the pool cannot be healed: ") + error.what());
-    note("a disk with a newer epoch asks for a new mount");
-    drop_pool();
-    mount();
-    return heal();
+    throw Violation(std::string("the pool cannot be healed: ") + error.what());
   }
   const upkeep::Status status = pool_->status();
   if (!rig_.powered()) return;

@@ -1,6 +1,9 @@
 #include "tests/fs/drive.hpp"
 
+#include <fmt/core.h>
+
 #include "fs/disk/error.hpp"
+#include "fs/disk/hash.hpp"
 
 namespace sxrfs::test {
 namespace {
@@ -21,6 +24,12 @@ class Handle {
 
   // Needs the mutex.
   bool alive() const { return life_ == drive_->life && drive_->plugged_in; }
+
+  void trace(const char* call, const std::string& name, std::uint64_t offset = 0,
+             std::uint64_t length = 0) const {
+    if (auto* trace = drive_->rig.trace())
+      trace->push_back(fmt::format("{:x} {} {} {} {}", drive_->device, call, name, offset, length));
+  }
 
   Lock look() const {
     Lock lock(drive_->mutex);
@@ -52,10 +61,11 @@ class Handle {
 
 class DriveFile final : public disk::File {
  public:
-  DriveFile(Handle drive, std::shared_ptr<MemoryFile> file, const std::string& name)
-      : drive_(std::move(drive)), file_(std::move(file)), is_label_(name.starts_with("label")) {}
+  DriveFile(Handle drive, std::shared_ptr<MemoryFile> file, std::string name)
+      : drive_(std::move(drive)), file_(std::move(file)), name_(std::move(name)) {}
 
   std::size_t read(std::uint64_t offset, MutableBytes out) override {
+    drive_.trace("read", name_, offset, out.size());
     Lock lock = drive_.read();
     if (!meets_bad_page(offset, out.size())) return file_->read(offset, out);
     const auto action = std::exchange(drive_->after_bad_read, nullptr);
@@ -72,6 +82,11 @@ class DriveFile final : public disk::File {
   }
 
   void write(std::uint64_t offset, Bytes bytes) override {
+    drive_.trace("write", name_, offset, bytes.size());
+    // RocksDB puts a random id of its own, of a fixed length, into each table.
+    if (drive_->rig.trace() != nullptr &&
+        (folder_of(name_) != disk::kCatalogFolder || name_.find(".log") != std::string::npos))
+      drive_.trace("bytes", name_, xxh3(bytes, 0));
     const Lock lock = drive_.change();
     if (meets_bad_page(offset, bytes.size())) {
       // The kernel reads a page before it changes part of it.
@@ -98,6 +113,7 @@ class DriveFile final : public disk::File {
   }
 
   void sync() override {
+    drive_.trace("sync", name_);
     const Lock lock = drive_.change();
     if (drive_->strikes(Trouble::sync_error)) {
       file_->fail_sync(drive_->dice);
@@ -108,16 +124,18 @@ class DriveFile final : public disk::File {
       throw_full();
     }
     file_->sync();
-    if (is_label_) drive_->rig.pass(Landmark::label_sync);
+    if (name_.starts_with("label")) drive_->rig.pass(Landmark::label_sync);
     if (drive_->strikes(Trouble::flipped_bit)) file_->flip_bit_on_media(drive_->dice);
   }
 
   void truncate(std::uint64_t size) override {
+    drive_.trace("truncate", name_, size);
     const Lock lock = drive_.change();
     file_->truncate(size);
   }
 
   void punch(std::uint64_t offset, std::uint64_t length) override {
+    drive_.trace("punch", name_, offset, length);
     const Lock lock = drive_.change();
     file_->punch(offset, length);
   }
@@ -141,7 +159,7 @@ class DriveFile final : public disk::File {
 
   Handle drive_;
   std::shared_ptr<MemoryFile> file_;
-  bool is_label_;
+  std::string name_;
   std::uint64_t reads_ = 0;
 };
 
@@ -197,6 +215,7 @@ class DriveDirectory final : public disk::Directory {
   }
 
   void remove(const std::string& name) override {
+    drive_.trace("remove", name);
     const Lock lock = drive_.change();
     MemoryFolder* parent = find_folder(folder_of(name));
     if (parent == nullptr || !parent->children().contains(leaf_of(name))) return;
@@ -206,6 +225,7 @@ class DriveDirectory final : public disk::Directory {
   }
 
   void rename(const std::string& from, const std::string& to) override {
+    drive_.trace("rename", from + " " + to);
     const Lock lock = drive_.change();
     MemoryFolder& parent = folder(folder_of(from));
     if (!parent.children().contains(leaf_of(from))) throw Error(Fault::not_found, from + " does not exist");
@@ -231,7 +251,9 @@ class DriveDirectory final : public disk::Directory {
 
   void make_folder(const std::string& name) override {
     const Lock lock = drive_.change();
-    if (find_folder(name) == nullptr) drive_->root.add(name, {nullptr, std::make_shared<MemoryFolder>()});
+    if (find_folder(name) != nullptr) return;
+    if (drive_->free_files() == 0) throw_full();
+    drive_->root.add(name, {nullptr, std::make_shared<MemoryFolder>()});
   }
 
   void sync_folder(const std::string& name) override {

@@ -54,6 +54,32 @@ void Rig::cure(const std::string& path) {
   drive->afflictions.clear();
   drive->struck.clear();
   drive->foreign_bytes = 0;
+  drive->inodes = disk::kAnyNumberOfFiles;
+}
+
+void Rig::calm(const std::string& path) { Held(drive_at(path))->afflictions.clear(); }
+
+std::vector<std::string> Rig::paths() {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> all;
+  all.reserve(drives_.size());
+  for (const auto& entry : drives_) all.push_back(entry.first);
+  return all;
+}
+
+void Rig::reach_into(const std::string& path, const std::function<void(MemoryFolder&, Dice&)>& action) {
+  const Held drive(drive_at(path));
+  if (drive->plugged_in) action(drive->root, drive->dice);
+}
+
+void Rig::leave_bytes(const std::string& path, std::uint64_t bytes) {
+  const Held drive(drive_at(path));
+  drive->foreign_bytes += minus_or_zero(drive->free(), bytes);
+}
+
+void Rig::leave_inodes(const std::string& path, std::uint64_t inodes) {
+  const Held drive(drive_at(path));
+  drive->inodes = drive->root.inodes() + inodes;
 }
 
 void Rig::rot(const std::string& path, int bits) {

@@ -60,6 +60,14 @@ class Rig {
                                                             const std::string& part, std::uint64_t page);
   // Calls `action`, with no lock held, once the next read of a broken page on that drive has failed.
   void after_bad_read(const std::string& path, std::function<void()> action);
+  // Runs `action` on the drive's files behind the pool's back, if the drive is plugged in.
+  void reach_into(const std::string& path, const std::function<void(MemoryFolder&, Dice&)>& action);
+  // Another program takes all but so many bytes, or inodes, until the drive is cured.
+  void leave_bytes(const std::string& path, std::uint64_t bytes);
+  void leave_inodes(const std::string& path, std::uint64_t inodes);
+  // The troubles strike no more, but what other programs have taken stays taken.
+  void calm(const std::string& path);
+  std::vector<std::string> paths();
   void drop_caches(const std::string& path);
   // The troubles that have struck the drive since it was last cured.
   std::set<Trouble> struck(const std::string& path);
@@ -78,6 +86,10 @@ class Rig {
   // The pool cannot see the drives at `hidden`.
   upkeep::Options options(bool threads, const std::set<std::string>& hidden = {});
 
+  // From now on, adds a line to `trace` for every call that reaches a drive. Only without threads.
+  void trace_into(std::vector<std::string>* trace) { trace_ = trace; }
+  std::vector<std::string>* trace() const { return trace_; }
+
   // For the drives: counts a write, and cuts the power if its time has come.
   void spend_write();
   void pass(Landmark landmark);
@@ -95,6 +107,7 @@ class Rig {
   std::atomic<std::int64_t> landmarks_left_{-1};
   std::atomic<bool> powered_{true};
   std::atomic<std::uint64_t> writes_{0};
+  std::vector<std::string>* trace_ = nullptr;
 };
 
 inline constexpr std::uint32_t kBlockBytes = 16 * kKiB;

@@ -3,9 +3,11 @@
 
 #include <optional>
 
+#include "fs/control/next_step.hpp"
 #include "fs/upkeep/machinery.hpp"
 #include "tests/fs/rig.hpp"
 #include "tests/fs/workload.hpp"
+#include "tests/fs/world.hpp"
 
 namespace sxrfs::test {
 
@@ -21,7 +23,10 @@ inline constexpr std::array<codec::Params, 9> kSimulatedCodes{{{codec::Kind::msr
 
 class Simulation {
  public:
-  Simulation(std::uint64_t seed, Counts& counts) : dice_(seed), rig_(dice_.next()), counts_(counts) {}
+  Simulation(std::uint64_t seed, Counts& counts, std::vector<std::string>* trace)
+      : dice_(seed), world_(dice_.next()), rig_(dice_.next()), counts_(counts) {
+    rig_.trace_into(trace);
+  }
   ~Simulation() { drop_pool(); }
   Simulation(const Simulation&) = delete;
   Simulation& operator=(const Simulation&) = delete;
@@ -62,14 +67,27 @@ class Simulation {
   std::string drive_to_join();
   void harm();
   void bring_back(const std::string& path);
-  bool newer_disk_returned();
   void heal();
   void reset_drives_together();
   void reset_drives_in_turn();
   void limp(int turns);
-  void limp_to_a_cut(std::vector<std::string> away);
+  void limp_on(std::vector<std::string> away, bool to_a_cut);
+
+  // neighbours.cpp: what other programs do to the drives.
+  void meddle_with(const std::string& path);
+  void back_up_a_drive();
+  void crowd();
+  void act_crowded();
+
+  // ways_out.cpp: doing as `status` says, which must lead to a healthy pool.
+  void follow_next_steps();
+  void take(const control::NextStep& step, const upkeep::Status& status, bool repeated);
+  void salvage();
+  void lose_manifest();
+  void lose_a_page();
 
   Dice dice_;
+  World world_;
   Rig rig_;
   Counts& counts_;
   std::string story_;
@@ -84,12 +102,16 @@ class Simulation {
   bool stormy_ = false;  // Most mounts are cut short inside their epoch, and disks come and go between them.
   std::array<std::uint64_t, 3> highest_ids_{};
 
+  bool unopenable_ = false;  // Until it is salvaged.
+  std::map<std::string, std::shared_ptr<MemoryFolder>> backups_;
+
   // Since the pool was last healed:
   std::set<std::string> harmed_;
   std::set<std::string> events_;
   std::size_t tolerance_ = 0;  // The least of the codes in use, or 0 if redundancy may have been lost.
   bool just_healed_ = false;
-  std::string joining_;  // A drive whose add or replace did not finish.
+  bool crowded_ = false;  // Other programs have filled all the drives.
+  std::string joining_;   // A drive whose add or replace did not finish.
 };
 
 }  // namespace sxrfs::test

@@ -1,7 +1,6 @@
 #include "tests/fs/simulator.hpp"
 
 #include <algorithm>
-#include <thread>
 #include <utility>
 
 #include "fs/tree/audit.hpp"
@@ -38,6 +37,7 @@ void Simulation::create() {
 }
 
 void Simulation::mount() {
+  if (unopenable_) salvage();
   enter("recovery", dice_.one_in(2) ? 45 * config_.disks.size() : 0);
   const std::size_t disks = config_.disks.size();
   if (cutting_ && dice_.one_in(40)) rig_.cut_power_after(Landmark::rename, 1 + dice_.below(disks));
@@ -46,12 +46,12 @@ void Simulation::mount() {
     rig_.cut_power_after(Landmark::label_sync, 1 + dice_.below(dice_.pick(std::array{disks + 2, 3 * disks})));
   rig_.set_witness([this] { cut_phase_ = phase_; });
   pool_ = std::make_unique<upkeep::Pool>(config_, rig_.options(false));
-  rig_.set_witness([this, &pool = machinery(), own = std::this_thread::get_id()] {
+  rig_.set_witness([this, &pool = machinery()] {
     config_ = pool.config();
     cut_phase_ = phase_;
     if (const std::string job = pool.jobs.progress().job; cut_phase_ == "jobs")
       cut_phase_ = job.empty() ? "trimming and folding" : job + " job";
-    if (std::this_thread::get_id() != own) cut_phase_ = "catalog flush or compaction";
+    if (catalog::Background::running()) cut_phase_ = "catalog flush or compaction";
   });
   model_follows_ = false;
   workload_->resume(pool_->tree());
@@ -111,7 +111,7 @@ void Simulation::require_excuse(const Error& error) {
   note(std::string("error: ") + error.what());
   if (!rig_.powered() || (error.fault() == Fault::read_only && may_be_read_only())) return;
   const auto filled = [&](const std::string& path) { return rig_.struck(path).contains(Trouble::filled_up); };
-  if (error.fault() == Fault::no_space && std::ranges::any_of(harmed_, filled)) return;
+  if (error.fault() == Fault::no_space && (crowded_ || std::ranges::any_of(harmed_, filled))) return;
   throw Violation(std::string("an error within tolerance: ") + error.what());
 }
 
@@ -124,6 +124,9 @@ void Simulation::attempt(void (Simulation::*activity)()) {
 }
 
 void Simulation::act() {
+  if (crowded_) return act_crowded();
+  if (dice_.one_in(25))
+    return dice_.one_in(2) ? back_up_a_drive() : dice_.one_in(2) ? crowd() : lose_manifest();
   const std::uint64_t roll = dice_.below(100);
   if (!writable() && roll < 50) return heal();
   if (roll < 35) return work();
@@ -174,7 +177,8 @@ void Simulation::after_cut() {
     }
     for (const std::string& fault : faults) ++counts_["cut after " + fault];
   }
-  if (just_healed_ || cut_phase_.ends_with(" job") || dice_.one_in(3)) check_with_disks_hidden();
+  if (!unopenable_ && (just_healed_ || cut_phase_.ends_with(" job") || dice_.one_in(3)))
+    check_with_disks_hidden();
   just_healed_ = false;
 }
 
@@ -182,11 +186,12 @@ void Simulation::run() {
   stormy_ = dice_.one_in(4);
   create();
   for (const std::uint64_t last = counts_["cut"] + kCutsPerSeed; counts_["cut"] < last;) {
+    world_.pass(std::chrono::milliseconds(dice_.pick(std::array{1, 30, 3000, 60000})));
     if (!pool_ && dice_.one_in(stormy_ ? 2 : 6)) harm();
     if (!pool_ && !harmed_.empty() && dice_.one_in(stormy_ ? 2 : 6)) bring_back(dice_.pick(harmed_));
     attempt(pool_ ? &Simulation::act : &Simulation::mount);
     // A cut while the recovered pool was being read leaves the model not knowing which state to go on from.
-    if (!rig_.powered() && pool_ && harmed_.empty() && dice_.one_in(10) && model_follows_)
+    if (!rig_.powered() && pool_ && harmed_.empty() && !crowded_ && dice_.one_in(10) && model_follows_)
       reset_drives_together();
     if (!rig_.powered()) after_cut();
   }
@@ -198,10 +203,11 @@ void Simulation::run() {
   drop_pool();
   rig_.restart(false, counts_);
   check_with_disks_hidden();
+  if (dice_.one_in(3)) lose_a_page();
 }
 
-std::string simulate(std::uint64_t seed, Counts& counts) {
-  Simulation simulation(seed, counts);
+std::string simulate(std::uint64_t seed, Counts& counts, std::vector<std::string>* trace) {
+  Simulation simulation(seed, counts, trace);
   try {
     simulation.run();
   } catch (const std::exception& error) {

@@ -3,9 +3,12 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <iostream>
+#include <utility>
 
+#include "tests/fs/meddling.hpp"
 #include "tests/fs/rig.hpp"
 
 namespace sxrfs::test {
@@ -28,11 +31,14 @@ std::vector<std::string> kinds_to_cover() {
                                  "kill",
                                  "n-k disks hidden",
                                  "n-k disks hidden after repair",
-                                 "mount without a majority"};
+                                 "mount without a majority",
+                                 "liveness check",
+                                 "all disks back with no new mount",
+                                 "page lost on every disk"};
   for (const std::string phase :
        {"work", "recovery", "unmount", "repair", "add", "remove", "replace", "restripe", "compaction",
         "repair job", "scrub job", "remove job", "restripe job", "balance job", "trimming and folding",
-        "catalog flush or compaction"})
+        "catalog flush or compaction", "salvage"})
     kinds.push_back("cut in " + phase);
   for (const std::string how : {"together", "in turn"}) kinds.push_back("cut after all disks reset " + how);
   for (const std::string code : {"msr", "mbr", "mds", "rbt"}) kinds.push_back("cut under " + code);
@@ -40,6 +46,10 @@ std::vector<std::string> kinds_to_cover() {
   for (const std::string event : {"lost while mounted", "lost while unmounted", "returned while mounted",
                                   "returned while unmounted", "replaced"})
     kinds.push_back("cut after disk " + event);
+  for (const std::string meddling : kMeddlingNames) kinds.push_back("cut after " + meddling);
+  for (const std::string event :
+       {"backup restored", "all drives full", "all drives out of inodes", "manifest lost"})
+    kinds.push_back("cut after " + event);
   return kinds;
 }
 
@@ -59,6 +69,23 @@ TEST(Simulator, PoolKeepsItsPromisesThroughPowerCuts) {
   } else if (failures == 0) {
     for (const std::string& kind : kinds_to_cover())
       EXPECT_GT(counts[kind], 0U) << "never happened: " << kind;
+  }
+}
+
+TEST(Simulator, ASeedRepeatsExactly) {
+  std::vector<std::string> last;
+  for (std::uint64_t seed = 1; seed <= setting("SXRFS_SIM_REPEATS", 6); ++seed) {
+    Counts counts;
+    std::vector<std::string> first;
+    std::vector<std::string> second;
+    simulate(seed, counts, &first);
+    simulate(seed, counts, &second);
+    ASSERT_GT(first.size(), 1000U);
+    const auto [one, other] = std::ranges::mismatch(first, second);
+    ASSERT_TRUE(first == second) << "seed " << seed << ", call " << one - first.begin() << ": "
+                                 << (one == first.end() ? "the end" : *one) << " against "
+                                 << (other == second.end() ? "the end" : *other);
+    ASSERT_FALSE(std::exchange(last, first) == first) << "another seed gives the same trace";
   }
 }
 

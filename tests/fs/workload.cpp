@@ -272,6 +272,10 @@ void Workload::set_xattr(Id id, const std::string& name, std::size_t length) {
 
 void Workload::set_large_xattr() { set_xattr(top_, "user.0", 60'000); }
 
+void Workload::delete_something() {
+  if (const auto names = all_names(); !names.empty()) remove(dice_.pick(names));
+}
+
 bool Workload::write_to_largest(std::uint64_t offset, std::uint64_t length) {
   if (all_of(S_IFREG).empty()) make(S_IFREG);
   const auto files = all_of(S_IFREG);

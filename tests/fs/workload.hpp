@@ -28,6 +28,8 @@ class Workload {
   // Writes to the file that is largest, or to a new one. False if there was none and the name was taken.
   bool write_to_largest(std::uint64_t offset, std::uint64_t length);
   void set_large_xattr();
+  // Deletes one name, if there is any.
+  void delete_something();
   // Lets go of the inodes that were kept open, so that deleted ones can be purged.
   void close_files();
   std::size_t inodes() const { return state_.size(); }
