@@ -58,7 +58,9 @@ struct Task {
 // Shared with the threads, which a hung disk may keep for longer than the Disk lives.
 struct DiskCore : std::enable_shared_from_this<DiskCore> {
   DiskCore(std::string where, DiskSettings how)
-      : path(std::move(where)), settings(std::move(how)), files(settings.most_open_files, [this] { answered(); }) {}
+      : path(std::move(where)),
+        settings(std::move(how)),
+        files(settings.most_open_files, [this] { answered(); }) {}
 
   void answered() {
     const std::lock_guard lock(mutex);
@@ -265,23 +267,27 @@ Pending Disk::probe() {
 }
 
 std::vector<Entry> Disk::list(const std::string& folder) {
-  // Each may cost a seek.
-  constexpr std::size_t kEntriesPerRequest = 48;
+  // Each entry may cost a seek, or next to nothing.
+  constexpr std::size_t kEntriesAtOnce = 16;
+  static constexpr auto kLongestRequest = std::chrono::milliseconds(20);
   struct Progress {
     std::unique_ptr<Listing> listing;
-    std::vector<Entry> piece;
+    std::vector<Entry> entries;
+    bool ended = false;
   };
   const auto progress = std::make_shared<Progress>();
-  std::vector<Entry> all;
-  do {
+  while (!progress->ended) {
     const Pending reading = read([progress, folder](Files& files) {
       if (!progress->listing) progress->listing = files.directory()->begin_listing(folder);
-      progress->piece = progress->listing->next(kEntriesPerRequest);
+      for (const auto began = Clock::now(); !progress->ended && Clock::now() - began < kLongestRequest;) {
+        std::vector<Entry> some = progress->listing->next(kEntriesAtOnce);
+        progress->ended = some.size() < kEntriesAtOnce;
+        std::ranges::move(some, std::back_inserter(progress->entries));
+      }
     });
     if (!reading.wait()) throw Error(reading.fault(), reading.error());
-    all.insert(all.end(), progress->piece.begin(), progress->piece.end());
-  } while (progress->piece.size() == kEntriesPerRequest);
-  return all;
+  }
+  return std::move(progress->entries);
 }
 
 bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableBytes out) {
@@ -292,7 +298,9 @@ bool Disk::read_cached(const std::string& name, std::uint64_t offset, MutableByt
 const std::string& Disk::path() const { return core_->path; }
 Capacity Disk::capacity() const { return core_->files.capacity(); }
 void Disk::share_with(std::uint64_t disks) { core_->files.share_with(disks); }
-void Disk::want_reserve(std::uint64_t extra_bytes, std::uint64_t files) { core_->files.want_reserve(extra_bytes, files); }
+void Disk::want_reserve(std::uint64_t extra_bytes, std::uint64_t files) {
+  core_->files.want_reserve(extra_bytes, files);
+}
 bool Disk::needs_reserve() const { return core_->files.needs_reserve(); }
 std::uint64_t Disk::foreign_changes() const { return core_->files.folder_watch().foreign_changes(); }
 Health Disk::health() const { return core_->health; }

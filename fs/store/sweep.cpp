@@ -17,8 +17,10 @@ std::string path_of(const disk::Entry& entry) {
 }
 
 std::optional<SegmentId> segment_named(const disk::Entry& entry) {
-  const auto id = SegmentId{parse_hex(entry.name).value_or(0)};
-  return file_name(id) == path_of(entry) ? std::optional(id) : std::nullopt;
+  constexpr std::size_t kDigits = 16;
+  if (entry.name.size() != kDigits || entry.name.find_first_not_of("0123456789abcdef") != std::string::npos)
+    return std::nullopt;
+  return SegmentId{parse_hex(entry.name).value()};
 }
 
 class Sweep {
@@ -27,16 +29,18 @@ class Sweep {
   Sweep(Store& store, const disk::Seat& seat) : store_(store), seat_(seat) {
     // Before the listing, so that each of these had its whole file by then.
     store.segments().for_each([&](const Segment& segment) {
-      if (const auto node = node_in(segment); node && segment.stripes != 0)
-        expected_[segment.id] = {*node, segment.settled()};
+      const auto node = node_in(segment);
+      if (node && segment.stripes != 0)
+        expected_.push_back({segment.id, *node, segment.settled(), bounds_of(segment)});
     });
     for (disk::Entry& entry : seat.disk->list(disk::kSegmentFolder)) {
       const auto id = segment_named(entry);
-      const auto segment = id ? store.segments().find(*id) : std::nullopt;
-      if (!segment || !node_in(*segment)) {
+      const auto known = std::ranges::lower_bound(expected_, id.value_or(SegmentId{}), {}, &Expected::id);
+      if (known != expected_.end() && known->id == id) {
+        if (entry.is_file()) known->file = {entry.size, std::min(entry.size, entry.allocated)};
+      } else if (const auto segment = id ? store.segments().find(*id) : std::nullopt;
+                 !segment || !node_in(*segment)) {
         unknown_.push_back(std::move(entry));
-      } else if (entry.is_file()) {
-        present_[*id] = std::move(entry);
       }
     }
   }
@@ -44,25 +48,24 @@ class Sweep {
   // A shard's checksum names its segment and node, so it tells whose file this is.
   void restore_names() {
     std::size_t guesses = 0;
-    for (const auto& [id, expected] : expected_) {
+    for (Expected& expected : expected_) {
       if (unknown_.empty() || guesses >= kMostGuesses) return;
-      const auto segment = present_.contains(id) ? std::nullopt : store_.segments().find(id);
+      const auto segment = expected.file ? std::nullopt : store_.segments().find(expected.id);
       if (!segment || has_node(segment->missed, expected.node)) continue;
-      const auto stripes = stripes_of(id);
+      const auto stripes = stripes_of(expected.id);
       const auto found = std::ranges::find_if(unknown_, [&](const disk::Entry& entry) {
         return !stripes.empty() && ++guesses < kMostGuesses &&
                holds(entry, *segment, stripes.front(), expected.node);
       });
       if (found == unknown_.end()) continue;
       const std::string from = path_of(*found);
-      if (!seat_.disk->write([from, to = file_name(id)](disk::Files& files) { files.rename(from, to); })
-               .wait())
-        return;
-      log_warning(fmt::format("{}/{} was misnamed, and is {} again", seat_.path(), from, file_name(id)));
+      const std::string to = file_name(expected.id);
+      if (!seat_.disk->write([from, to](disk::Files& files) { files.rename(from, to); }).wait()) return;
+      log_warning(fmt::format("{}/{} was misnamed, and is {} again", seat_.path(), from, to));
       seat_.disk->count_errors(1);
-      store_.segments().update(id,
-                               [node = expected.node](Segment& record) { record.suspect |= node_bit(node); });
-      present_[id] = *found;
+      store_.segments().update(expected.id,
+                               [&](Segment& record) { record.suspect |= node_bit(expected.node); });
+      expected.file = {found->size, std::min(found->size, found->allocated)};
       unknown_.erase(found);
     }
   }
@@ -70,22 +73,24 @@ class Sweep {
   // Returns the segments whose nodes were thought whole, and are not.
   std::vector<SegmentId> mark_nodes() {
     std::vector<SegmentId> lacking;
-    auto newest = present_.end();
-    std::advance(newest, -static_cast<std::ptrdiff_t>(std::min(present_.size(), kNewestMeasuredExactly)));
-    for (const auto& [id, expected] : expected_) {
-      const auto segment = store_.segments().find(id);
-      const auto file = present_.find(id);
-      const NodeSet node = node_bit(expected.node);
+    std::size_t newer_files = 0;
+    for (auto expected = expected_.rbegin(); expected != expected_.rend(); ++expected) {
+      const std::optional<Size>& file = expected->file;
+      const bool exact = file && ++newer_files <= kNewestMeasuredExactly;
+      if (file && (!expected->settled || (!exact && file->length >= expected->bounds.least &&
+                                          file->taken <= expected->bounds.most)))
+        continue;
+      // Stripes may have gone from it since the listing began.
+      const auto segment = store_.segments().find(expected->id);
+      const NodeSet node = node_bit(expected->node);
       if (!segment || segment->stripes == 0 || (segment->missed & node) != 0) continue;
-      if (file == present_.end() ||
-          (expected.settled &&
-           file->second.size < least_length(*segment, expected.node, id >= newest->first))) {
-        lacking.push_back(id);
-        store_.segments().update(id, [&](Segment& record) { record.missed |= node; });
-      } else if (const std::uint64_t excess = excess_of(file->second, *segment);
-                 excess != 0 && expected.settled && (segment->untrimmed & node) == 0) {
-        report_.excess_bytes += excess;
-        store_.segments().update(id, [&](Segment& record) { record.untrimmed |= node; });
+      if (!file ||
+          file->length < (exact ? end_of_shards(*segment, expected->node) : bounds_of(*segment).least)) {
+        lacking.push_back(segment->id);
+        store_.segments().update(segment->id, [&](Segment& record) { record.missed |= node; });
+      } else if (file->taken > expected->bounds.most && (segment->untrimmed & node) == 0) {
+        report_.excess_bytes += minus_or_zero(file->taken, segment->footprint / segment->disks.size());
+        store_.segments().update(segment->id, [&](Segment& record) { record.untrimmed |= node; });
       }
     }
     return lacking;
@@ -122,9 +127,20 @@ class Sweep {
   }
 
  private:
+  struct Bounds {
+    std::uint64_t least = 0;  // For a file's length.
+    std::uint64_t most = 0;   // For the bytes that it takes.
+  };
+  struct Size {
+    std::uint64_t length = 0;
+    std::uint64_t taken = 0;
+  };
   struct Expected {
+    SegmentId id{};
     int node = 0;
     bool settled = false;
+    Bounds bounds;
+    std::optional<Size> file;
   };
 
   std::optional<int> node_in(const Segment& segment) const {
@@ -154,28 +170,24 @@ class Sweep {
     return reading.wait() && layout.verify(stripe, sequence_id(node, 0), bytes.bytes());
   }
 
-  std::uint64_t least_length(const Segment& segment, int node, bool exact) const {
-    const Layout layout = layout_of(segment);
-    if (exact) {
-      if (const auto slots = layout.slots(stripes_of(segment.id), node); !slots.empty())
-        return slots.back().end();
-    }
-    // However its stripes lie, a whole file is no shorter than its share of their bytes.
-    return segment.bytes * static_cast<std::uint64_t>(layout.columns()) /
-           static_cast<std::uint64_t>(layout.code().message_sequences());
+  std::uint64_t end_of_shards(const Segment& segment, int node) const {
+    const auto slots = layout_of(segment).slots(stripes_of(segment.id), node);
+    return slots.empty() ? 0 : slots.back().end();
   }
 
-  // The record has only the average of the nodes, whose shards differ by a few symbols each.
-  static std::uint64_t excess_of(const disk::Entry& file, const Segment& segment) {
-    const std::uint64_t average = segment.footprint / segment.disks.size();
-    const std::uint64_t taken = std::min(file.size, file.allocated);
-    return taken > average + average / 16 + 512 * segment.stripes + 64 * kKiB ? taken - average : 0;
+  // However its stripes lie, a whole file is no shorter than its share of their bytes. For the pages the
+  // record has only the average of the nodes, whose shards differ by a few symbols each.
+  static Bounds bounds_of(const Segment& segment) {
+    const codec::Code& code = code_for(segment.code);
+    const std::uint64_t pages = segment.footprint / segment.disks.size();
+    return {segment.bytes * static_cast<std::uint64_t>(code.columns()) /
+                static_cast<std::uint64_t>(code.message_sequences()),
+            pages + pages / 16 + 512 * segment.stripes + 64 * kKiB};
   }
 
   Store& store_;
   const disk::Seat& seat_;
-  std::map<SegmentId, Expected> expected_;
-  std::map<SegmentId, disk::Entry> present_;
+  std::vector<Expected> expected_;  // In order of id.
   std::vector<disk::Entry> unknown_;
   SweepReport report_;
 };

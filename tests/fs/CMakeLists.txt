@@ -9,10 +9,11 @@ add_executable(simulator_test simulator_test.cpp)
 target_link_libraries(simulator_test PRIVATE fs_test_support)
 add_test(NAME simulator COMMAND simulator_test)
 
-add_executable(fs_test audit_test.cpp block_test.cpp full_pool_test.cpp healing_test.cpp helpers_test.cpp
-  parsers.cpp parsers_test.cpp recovery_test.cpp report_test.cpp stress_test.cpp)
-target_link_libraries(fs_test PRIVATE fs_test_support sxrfs_control sxrfs_salvage)
-target_sources(fs_test PRIVATE losses_test.cpp scale_test.cpp segment_index_test.cpp)
+add_executable(fs_test
+  audit_test.cpp block_test.cpp catch_up_test.cpp dead_ends_test.cpp disk_test.cpp full_pool_test.cpp
+  healing_test.cpp helpers_test.cpp losses_test.cpp parsers.cpp parsers_test.cpp recovery_test.cpp report_test.cpp
+  scale_test.cpp segment_index_test.cpp strays_test.cpp stress_test.cpp)
+target_link_libraries(fs_test PRIVATE fs_test_support)
 add_test(NAME fs COMMAND fs_test)
 
 # The mutant defines all that the store does, so the linker takes nothing from the real one.

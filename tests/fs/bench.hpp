@@ -71,6 +71,39 @@ class Bench {
     }
   }
 
+  // The status of the pool while it is not mounted.
+  upkeep::Status inspect() {
+    upkeep::Options options = rig.options(false);
+    options.inspect = true;
+    return upkeep::Pool(config, options).status();
+  }
+
+  // Runs `action` on a folder of disk `i`, behind the pool's back, and makes its changes durable.
+  void in_folder(std::size_t i, const std::string& name, const std::function<void(MemoryFolder&)>& action) {
+    rig.reach_into(disk(i), [&](MemoryFolder& top, Dice&) {
+      MemoryFolder& folder = name.empty() ? top : *top.find(name).folder;
+      action(folder);
+      folder.sync();
+    });
+  }
+
+  // Those in that folder which hold `part`, in order.
+  std::vector<std::string> names(std::size_t i, const std::string& folder, const std::string& part = "") {
+    std::vector<std::string> found;
+    rig.reach_into(disk(i), [&](MemoryFolder& top, Dice&) {
+      for (const auto& child : (folder.empty() ? top : *top.find(folder).folder).children()) {
+        if (child.first.find(part) != std::string::npos) found.push_back(child.first);
+      }
+    });
+    return found;
+  }
+
+  // Tiny files, which stay in the catalog.
+  void grow_catalog(const std::string& prefix, int files) {
+    for (int i = 0; i < files; ++i) add_file(prefix + std::to_string(i), 2000);
+    commit();
+  }
+
   const std::string& disk(std::size_t i) const { return config.disks.at(i); }
 
   Rig rig{1};
@@ -85,6 +118,7 @@ class Bench {
   tree::InodeId file_{};
 };
 
+inline constexpr codec::Params kMirror{codec::Kind::mds, 2, 1, 1};
 inline constexpr codec::Params kNarrow{codec::Kind::mds, 3, 2, 2};
 inline constexpr codec::Params kWide{codec::Kind::mds, 6, 4, 4};
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <thread>
+
 #include "fs/disk/error.hpp"
 #include "fs/disk/hash.hpp"
 
@@ -165,16 +167,20 @@ class DriveFile final : public disk::File {
 
 class DriveListing final : public disk::Listing {
  public:
-  explicit DriveListing(std::vector<disk::Entry> entries) : entries_(std::move(entries)) {}
+  DriveListing(std::vector<disk::Entry> entries, std::chrono::microseconds seek_time)
+      : entries_(std::move(entries)), seek_time_(seek_time) {}
 
   std::vector<disk::Entry> next(std::size_t most) override {
     const auto first = entries_.begin() + static_cast<std::ptrdiff_t>(given_);
-    given_ += std::min(most, entries_.size() - given_);
+    most = std::min(most, entries_.size() - given_);
+    std::this_thread::sleep_for(most * seek_time_);
+    given_ += most;
     return {first, entries_.begin() + static_cast<std::ptrdiff_t>(given_)};
   }
 
  private:
   std::vector<disk::Entry> entries_;
+  std::chrono::microseconds seek_time_;
   std::size_t given_ = 0;
 };
 
@@ -246,7 +252,7 @@ class DriveDirectory final : public disk::Directory {
     if (const MemoryFolder* found = find_folder(name)) {
       for (const auto& [leaf, child] : found->children()) entries.push_back(describe(leaf, child));
     }
-    return std::make_unique<DriveListing>(std::move(entries));
+    return std::make_unique<DriveListing>(std::move(entries), drive_->seek_time);
   }
 
   void make_folder(const std::string& name) override {
@@ -269,6 +275,7 @@ class DriveDirectory final : public disk::Directory {
   disk::Location location() override { return {drive_->device, 0}; }
 
   void check_in_place(const std::string& name) override {
+    std::this_thread::sleep_for(drive_->seek_time.load());
     const Lock lock = drive_.look();
     folder(name);
   }

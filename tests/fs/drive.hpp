@@ -23,6 +23,7 @@ struct Drive {
   Rig& rig;
   const std::uint64_t device;
   const std::uint64_t bytes;
+  std::atomic<std::chrono::microseconds> seek_time{};
 
   std::mutex mutex;  // Guards the rest.
   Dice dice;

@@ -147,6 +147,28 @@ TEST(Recovery, TwoInterruptedEpochsAreNoDivergence) {
   }
 }
 
+// Two epochs are cut short, and then the one disk that settled the first is lost.
+TEST(Recovery, AnOverwrittenProposalLeavesItsDisksCurrent) {
+  for (std::uint64_t first = 4; first <= 5; ++first) {
+    for (std::uint64_t second = 1; second <= 3; ++second) {
+      SCOPED_TRACE(testing::Message() << "cut after " << first << " and " << second << " labels");
+      Bench bench(kNarrow);
+      bench.crash();
+      bench.rig.cut_power_after(Landmark::label_sync, first);
+      bench.mount();
+      bench.crash();
+      bench.rig.cut_power_after(Landmark::label_sync, second);
+      bench.mount({bench.disk(0)});
+      bench.crash();
+      bench.in_folder(0, disk::kCatalogFolder, [](MemoryFolder& folder) {
+        for (const auto& file : folder.all_files()) file->truncate(0);
+      });
+      bench.mount();
+      ASSERT_TRUE(bench.intact());
+    }
+  }
+}
+
 TEST(Recovery, ADiskThatComesLateBringsItsProposalWithIt) {
   int wrote_first = 0;
   for (std::uint64_t labels = 1; labels <= 12; ++labels) {

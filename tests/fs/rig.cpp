@@ -57,6 +57,10 @@ void Rig::cure(const std::string& path) {
   drive->inodes = disk::kAnyNumberOfFiles;
 }
 
+void Rig::slow_down(const std::string& path, std::chrono::microseconds time) {
+  drive_at(path)->seek_time = time;
+}
+
 void Rig::calm(const std::string& path) { Held(drive_at(path))->afflictions.clear(); }
 
 std::vector<std::string> Rig::paths() {

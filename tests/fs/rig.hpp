@@ -67,6 +67,8 @@ class Rig {
   void leave_inodes(const std::string& path, std::uint64_t inodes);
   // The troubles strike no more, but what other programs have taken stays taken.
   void calm(const std::string& path);
+  // A probe takes that long, and so does each entry of a listing.
+  void slow_down(const std::string& path, std::chrono::microseconds time);
   std::vector<std::string> paths();
   void drop_caches(const std::string& path);
   // The troubles that have struck the drive since it was last cured.

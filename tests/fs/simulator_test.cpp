@@ -89,12 +89,6 @@ TEST(Simulator, ASeedRepeatsExactly) {
   }
 }
 
-// Two epochs are cut short, and then the one disk that settled the first is lost.
-TEST(Simulator, AnOverwrittenProposalLeavesItsDisksCurrent) {
-  Counts counts;
-  EXPECT_EQ(simulate(2086, counts), "");
-}
-
 // A shard of a page or two is larger than the gap between two disks, though its segment's average is not.
 TEST(Simulator, BalancingDoesNotMoveAShardBackAndForth) {
   Counts counts;

@@ -120,7 +120,9 @@ void Simulation::salvage() {
   const auto report = salvage::run(config_, rig_.options(false), false,
                                    [&](const salvage::Finding& found) { findings += " " + found.path; });
   if (!rig_.powered()) throw Error(Fault::io, "the power is off");
-  if (!report.all_saved()) throw Violation("with only the manifest gone, salvage reports losses:" + findings);
+  // After a crash it may also warn that the last commit could be lost, which the model rules out.
+  if (report.findings != 0)
+    throw Violation("with only the manifest gone, salvage reports losses:" + findings);
   unopenable_ = false;
 }
 
