@@ -41,10 +41,8 @@ void add_row(FieldPlan& plan, int target, const Ints& sources, const unsigned ch
   }
   ++plan.products.back().targets;
   plan.sequences.push_back(target);
-  for (int i = 0; i < sources.size(); ++i) {
-    plan.tables.resize(plan.tables.size() + kTableBytes);
-    gf_vect_mul_init(factors[i], &plan.tables[plan.tables.size() - kTableBytes]);
-  }
+  plan.factors.insert(plan.factors.end(), factors, factors + sources.size());
+  plan.tables.resize(plan.factors.size() * kTableBytes);
 }
 
 void add_sum(FieldPlan& plan, int target, std::span<const Program::Term> terms, int power) {
@@ -128,6 +126,7 @@ class Field final : public Algebra {
 
 void FieldPlan::build(const Program& program) {
   products.clear();
+  factors.clear();
   sequences.clear();
   tables.clear();
   for (const Program::System& system : program.systems()) {
@@ -136,6 +135,11 @@ void FieldPlan::build(const Program& program) {
     } else {
       add_system(*this, program, system);
     }
+  }
+  // The layout of the tables is ISA-L's own, and from version 2.31 depends on the processor.
+  for (const Product& product : products) {
+    ec_init_tables(product.sources, product.targets, &factors[product.first_table / kTableBytes],
+                   &tables[product.first_table]);
   }
 }
 

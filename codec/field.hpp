@@ -19,7 +19,8 @@ struct FieldPlan {
   void build(const Program& program);
 
   std::vector<Product> products;
-  std::vector<int> sequences;         // Numbers past the program's own hold the right sides of a system.
+  std::vector<int> sequences;  // Numbers past the program's own hold the right sides of a system.
+  std::vector<unsigned char> factors;
   std::vector<unsigned char> tables;  // ISA-L's form of the matrices.
 };
 
