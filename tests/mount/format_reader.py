@@ -179,7 +179,7 @@ def read_records(files, folder):
     assert dump.returncode == 0, dump.stdout + dump.stderr
     records = defaultdict(dict)
     for line in dump.stdout.splitlines():
-        key, value = (Fields(bytes.fromhex(half.strip()[2:])) for half in line.split(":"))
+        key, value = (Fields(bytes.fromhex(half.strip()[2:])) for half in line.replace("==>", ":").split(":"))
         letter = key.take(1).decode()
         count, parse = RECORDS[letter]
         parts = struct.unpack(f">{count}Q", key.take(8 * count)) + ((key.rest(),) if letter == "E" else ())
