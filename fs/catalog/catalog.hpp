@@ -70,8 +70,8 @@ class Catalog {
   // Finishes the copies, makes the new epoch, and opens for writing if it was not. `copiers` are those of
   // change.joining. Joiners that fail are left out.
   void admit(const disk::DiskSet::Change& change, std::span<Copier* const> copiers);
-  // Puts right whatever another program has done to the names, kinds or lengths of the files.
-  void check_copies();
+  // Puts right whatever another program has done to the names, kinds or lengths of an online disk's files.
+  void check_copy(const disk::Seat& seat, const Pace& pace);
   // What the last open found wrong with copies that have not been put right since.
   std::vector<Flaw> flaws() const;
   // It has been opened for writing, and may have broken since.
@@ -102,8 +102,10 @@ class Catalog {
   void open_newest(const std::function<void(std::uint64_t)>& vet_commit);
   std::uint64_t stored_commit();
   std::vector<FilePtr> needed_files();
-  void drop_unfinished_tables();
-  void finish_copies(std::span<Copier* const> joiners, bool online_too, const std::function<void()>& then);
+  void while_held(const std::function<void()>& work);
+  void despite_lost_log(const std::function<void()>& work);
+  void make_copies_equal();
+  void clear_flaws(disk::DiskNumber disk);
   void open_for_writing();
 
   void flush();

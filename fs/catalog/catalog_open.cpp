@@ -33,13 +33,15 @@ Catalog::Catalog(disk::DiskSet& disks, std::uint64_t cache_bytes, bool blank, bo
       commit_ = commit;
       const std::uint64_t least = disks.view()->roster.least_commit;
       if (commit >= least) return;
-      throw Error(Fault::io, fmt::format("the catalog on these disks ends at commit {}, but their labels saw commit {}",
-                                         commit, least));
+      throw Error(Fault::io,
+                  fmt::format("the catalog on these disks ends at commit {}, but their labels saw commit {}",
+                              commit, least));
     });
   } catch (const Error& error) {
-    throw Error(error.fault(), std::string(error.what()) +
-                                   ". Nothing has been changed. Bring back any missing disks. Failing that, `sxrfs "
-                                   "salvage` makes a new catalog from all that still reads");
+    throw Error(error.fault(),
+                std::string(error.what()) +
+                    ". Nothing has been changed. Bring back any missing disks. Failing that, `sxrfs "
+                    "salvage` makes a new catalog from all that still reads");
   }
 }
 
@@ -84,8 +86,9 @@ void Catalog::open_newest(const std::function<void(std::uint64_t)>& vet_commit) 
   }
 
   take_up(*best);
+  std::vector<FilePtr> needed;
   database_.open(Database::Access::read, [&] {
-    const std::vector<FilePtr> needed = needed_files();
+    needed = needed_files();
     if (const auto log = scan.unread_log(needed, database_.next_sequence()))
       throw Error(Fault::io, *log + " holds the latest commits, but has lost its name on every disk");
     vet_commit(stored_commit());
@@ -93,7 +96,10 @@ void Catalog::open_newest(const std::function<void(std::uint64_t)>& vet_commit) 
     flaws_ = scan.flaws(needed);
   });
   mirror_.disks().note_epoch_number(scan.latest_epoch_number());
-  drop_unfinished_tables();
+  // RocksDB would delete the others only after it has written more, and on a full disk they are in the way.
+  FileSet kept;
+  for (const FilePtr& file : needed) kept[file->name] = file;
+  mirror_.adopt(std::move(kept));
 }
 
 std::vector<FilePtr> Catalog::needed_files() {
@@ -101,21 +107,10 @@ std::vector<FilePtr> Catalog::needed_files() {
     if (const FilePtr table = mirror_.find(name)) table->durable_frames = table->frames.load();
   }
   auto files = mirror_.files();
-  std::erase_if(files, [](const FilePtr& file) { return file->is_table() ? file->durable_frames == 0 : !file->replayed; });
+  std::erase_if(files, [](const FilePtr& file) {
+    return file->is_table() ? file->durable_frames == 0 : !file->replayed && file->name != kIdentityFile;
+  });
   return files;
-}
-
-// RocksDB would delete them only after it has written more, and on a full disk they are in the way.
-void Catalog::drop_unfinished_tables() {
-  Birth latest;
-  for (const FilePtr& file : mirror_.files()) {
-    if (file->is_table() && file->durable_frames != 0) latest = std::max(latest, file->birth);
-  }
-  FileSet kept;
-  for (const FilePtr& file : mirror_.files()) {
-    if (!file->is_table() || file->birth <= latest) kept[file->name] = file;
-  }
-  mirror_.adopt(std::move(kept));
 }
 
 void Catalog::recover() {
@@ -132,7 +127,8 @@ void Catalog::recover() {
     // All that the rest of the pool knows must still be true.
     open_newest([&](std::uint64_t commit) {
       if (commit == commit_ || (staged_ && commit == commit_ + 1)) return;
-      throw Error(Fault::io, fmt::format("the catalog on these disks ends at commit {}, and not at {}", commit, commit_));
+      throw Error(Fault::io, fmt::format("the catalog on these disks ends at commit {}, and not at {}",
+                                         commit, commit_));
     });
   } catch (const Error& error) {
     mirror_.adopt(std::move(before));
@@ -143,46 +139,67 @@ void Catalog::recover() {
   set_state(State::recovered, "the catalog is being opened again");
 }
 
-void Catalog::finish_copies(std::span<Copier* const> joiners, bool online_too, const std::function<void()>& then) {
+void Catalog::while_held(const std::function<void()>& work) {
   // A compaction can take a while, and commits need not wait for it.
   const Background::Hold compactions(database_.background(), Background::Kind::compaction);
   const std::lock_guard lock(write_mutex_);
   const Background::Hold flushes(database_.background(), Background::Kind::flush);
   if (state() == State::broken) require_unbroken();
-  for (Copier* copier : joiners) copier->finish();
-  // A power cut may have left the copies at different lengths. What is recovered must be on all.
-  if (online_too || !writing_ || state() == State::recovered) {
-    const auto view = mirror_.disks().view();
-    for (const disk::Seat& seat : view->seats) {
-      if (seat.online()) Copier(mirror_, seat).finish();
-    }
-    const std::lock_guard flaws_lock(state_mutex_);
-    flaws_.clear();
-  }
-  if (then) then();
+  work();
 }
 
-void Catalog::admit(const disk::DiskSet::Change& change, std::span<Copier* const> copiers) {
-  const auto make_epoch = [&] {
-    mirror_.disks().new_epoch(change);
-    if (!writing_ || state() == State::recovered) open_for_writing();
-  };
+// A power cut may have left the copies at different lengths. What is recovered must be on all.
+void Catalog::make_copies_equal() {
+  // More than this would hold up the mount, and is for check_copy().
+  constexpr std::uint64_t kCopiedAtOnce = 64 * kMiB;
+  const auto view = mirror_.disks().view();
+  for (const disk::Seat& seat : view->seats) {
+    if (!seat.online()) continue;
+    Copier copier(mirror_, seat);
+    const bool all = copier.bytes_left() <= kCopiedAtOnce;
+    copier.finish(all);
+    if (all) clear_flaws(seat.member.number);
+  }
+}
+
+void Catalog::clear_flaws(disk::DiskNumber disk) {
+  const std::lock_guard lock(state_mutex_);
+  std::erase_if(flaws_, [&](const Flaw& flaw) { return flaw.disk == disk; });
+}
+
+// What a log held is still in memory, so a flush makes up for one that has rotted or been taken away.
+void Catalog::despite_lost_log(const std::function<void()>& work) {
   try {
-    finish_copies(copiers, false, make_epoch);
+    while_held(work);
   } catch (const Error&) {
-    // What a rotten log held is still in memory.
     const auto is_lost_log = [](const FilePtr& file) { return file->is_log() && file->lost; };
     if (!writing_ || !breakage().empty() || mirror_.disks().view()->online_disks().empty() ||
         std::ranges::none_of(mirror_.troubled_files(), is_lost_log))
       throw;
     tidy();
-    finish_copies(copiers, false, make_epoch);
+    while_held(work);
   }
 }
 
-void Catalog::check_copies() {
+void Catalog::admit(const disk::DiskSet::Change& change, std::span<Copier* const> copiers) {
+  despite_lost_log([&] {
+    const bool opening = !writing_ || state() == State::recovered;
+    for (Copier* copier : copiers) {
+      copier->finish();
+      clear_flaws(copier->target().member.number);
+    }
+    if (opening) make_copies_equal();
+    mirror_.disks().new_epoch(change);
+    if (opening) open_for_writing();
+  });
+}
+
+void Catalog::check_copy(const disk::Seat& seat, const Pace& pace) {
   require_unbroken();
-  finish_copies({}, true, {});
+  Copier copier(mirror_, seat);
+  while (copier.has_bulk_left()) pace(copier.step());
+  despite_lost_log([&] { copier.finish(); });
+  clear_flaws(seat.member.number);
 }
 
 // Needs write_mutex_.
@@ -194,7 +211,8 @@ void Catalog::open_for_writing() {
     database_.open(blank_ ? Database::Access::create : Database::Access::write);
     blank_ = false;
     // The next open would ignore this one's logs.
-    if (mirror_.find(kCurrentFile)->birth.epoch != epoch) throw Error(Fault::io, "RocksDB kept its old manifest");
+    if (mirror_.find(kCurrentFile)->birth.epoch != epoch)
+      throw Error(Fault::io, "RocksDB kept its old manifest");
   } catch (const Error& error) {
     abandon(error.what());
     throw;

@@ -29,17 +29,19 @@ class Silence final : public rocksdb::Logger {
 // A compaction that fails has changed nothing, so the database can go on without it.
 class Failures final : public rocksdb::EventListener {
  public:
-  Failures(Background& background, Database::OnFailure on_failure)
-      : background_(background), on_failure_(std::move(on_failure)) {}
+  Failures(const Mirror& mirror, Background& background, Database::OnFailure on_failure)
+      : mirror_(mirror), background_(background), on_failure_(std::move(on_failure)) {}
 
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* status) override {
-    const bool harmless = reason == rocksdb::BackgroundErrorReason::kCompaction;
+    // That reason is given for a manifest that could not be written, too.
+    const bool harmless = reason == rocksdb::BackgroundErrorReason::kCompaction && !mirror_.write_failed();
     if (harmless) background_.suspend_compactions(true);
     on_failure_(harmless, status->ToString());
     if (harmless) *status = rocksdb::Status::OK();
   }
 
  private:
+  const Mirror& mirror_;
   Background& background_;
   Database::OnFailure on_failure_;
 };
@@ -111,7 +113,8 @@ void add_to(rocksdb::WriteBatch& batch, const std::string& key, const Change& ch
 // Puts a newly opened database in the place of another, and the other back unless it is told to keep it.
 class Opening {
  public:
-  Opening(std::unique_ptr<rocksdb::DB>& place, rocksdb::Options options, Database::Access access) : place_(place) {
+  Opening(std::unique_ptr<rocksdb::DB>& place, rocksdb::Options options, Database::Access access)
+      : place_(place) {
     options.create_if_missing = access == Database::Access::create;
     rocksdb::DB* db = nullptr;
     require_ok(access == Database::Access::read ? rocksdb::DB::OpenForReadOnly(options, "/catalog", &db)
@@ -152,7 +155,8 @@ Database::Database(Mirror& mirror, const Settings& settings, OnFailure on_failur
   insides_->env = make_env(mirror, background_, 3 * settings.log_bytes);
   insides_->options = tuned_options(settings.cache_bytes, settings.log_bytes, settings.threads);
   insides_->options.env = insides_->env.get();
-  insides_->options.listeners.push_back(std::make_shared<Failures>(background_, std::move(on_failure)));
+  insides_->options.listeners.push_back(
+      std::make_shared<Failures>(mirror, background_, std::move(on_failure)));
 }
 
 Database::~Database() = default;

@@ -183,6 +183,7 @@ void Mirror::read_ahead(const MirroredFile& file, std::uint64_t first, std::uint
 void Mirror::start_writing(disk::Epoch epoch) {
   const std::lock_guard lock(mutex_);
   last_birth_ = {epoch, 0};
+  write_failed_ = false;
   writing_ = true;
 }
 
@@ -196,7 +197,9 @@ std::vector<disk::Pending> Mirror::on_every_disk(const disk::Work& work) {
 void Mirror::wait_for_all(const std::vector<disk::Pending>& work) {
   bool any = false;
   for (const disk::Pending& pending : work) any = pending.wait() || any;
-  if (!any) throw Error(Fault::io, "no disk could write the catalog");
+  if (any) return;
+  write_failed_ = true;
+  throw Error(Fault::io, "no disk could write the catalog");
 }
 
 // Needs mutex_.
@@ -263,21 +266,21 @@ void Appender::append(Bytes bytes) {
 void Appender::flush(bool sync) {
   if (held_.empty() && (!sync || file_->durable_frames == file_->frames)) return;
   send(held_.size(), sync);
-  Mirror::wait_for_all(std::exchange(in_flight_, {}));
+  mirror_.wait_for_all(std::exchange(in_flight_, {}));
   if (sync) file_->durable_frames = file_->frames.load();
 }
 
 // A disk that is leaving may fill up: it has no future to protect.
 void Appender::require_room(std::uint64_t bytes) {
   // Each write measures its disk, so the figures are fresh once the last has ended.
-  if (!in_flight_.empty()) Mirror::wait_for_all(std::exchange(in_flight_, {}));
+  if (!in_flight_.empty()) mirror_.wait_for_all(std::exchange(in_flight_, {}));
   const auto view = mirror_.disks().view();
   for (const disk::Seat& seat : view->seats) {
     if (!seat.staying()) continue;
     const auto fits = [&] {
       const disk::Capacity capacity = seat.disk->capacity();
       return capacity.free >= bytes + leave_free_.value_or(0) &&
-             (file_->frames != 0 || capacity.free_files > 2);
+             (file_->frames != 0 || capacity.free_files > 1);
     };
     if (!fits() && seat.disk->write(&disk::Files::measure).wait() && !fits())
       throw Error(Fault::no_space, seat.path() + " has no room to compact the catalog");
@@ -308,7 +311,7 @@ void Appender::send(std::size_t length, bool sync) {
       }));
   mirror_.grow(*file_, count);
   file_->bytes += length;
-  if (!earlier.empty()) Mirror::wait_for_all(earlier);
+  if (!earlier.empty()) mirror_.wait_for_all(earlier);
 }
 
 }  // namespace sxrfs::catalog

@@ -65,6 +65,8 @@ class Mirror {
   // Rises each time that RocksDB is refused bytes which no disk could give.
   std::uint64_t refused_reads() const { return refused_reads_; }
   [[noreturn]] void refuse_read(const MirroredFile& file);
+  // Since start_writing(), some write has failed on every disk.
+  bool write_failed() const { return write_failed_; }
 
   // Blames the disks whose copies of durable frames are bad.
   Gathered gather(MirroredFile& file, std::uint64_t first, std::size_t count,
@@ -82,7 +84,7 @@ class Mirror {
   // Queues `work` on every online disk.
   std::vector<disk::Pending> on_every_disk(const disk::Work& work);
   // Throws unless it succeeded on some disk. Those where it failed are out of use.
-  static void wait_for_all(const std::vector<disk::Pending>& work);
+  void wait_for_all(const std::vector<disk::Pending>& work);
 
  private:
   friend class Appender;
@@ -94,6 +96,7 @@ class Mirror {
   disk::DiskSet& disks_;
   const Uuid pool_;
   std::atomic<bool> writing_{false};
+  std::atomic<bool> write_failed_{false};
   std::atomic<std::uint64_t> stored_frames_{0};
   std::atomic<std::uint64_t> refused_reads_{0};
   mutable std::mutex mutex_;  // Guards the rest.

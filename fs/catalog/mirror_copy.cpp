@@ -56,11 +56,11 @@ void Copier::trust_tables() {
   if (!target_.current && !(label && label->whole_catalog)) return;
   const auto live = mirror_.files();
   // The manifest names a table only after its sync.
-  const bool all_synced = target_.current || std::ranges::none_of(live, [&](const FilePtr& file) {
-                            const disk::Entry* copy = own_copy(*file);
-                            return file->name.starts_with("MANIFEST") &&
-                                   (copy == nullptr || copy->size != file->frames * kFrameBytes);
-                          });
+  const bool all_synced = std::ranges::none_of(live, [&](const FilePtr& file) {
+    const disk::Entry* copy = own_copy(*file);
+    return file->name.starts_with("MANIFEST") &&
+           (copy == nullptr || copy->size != file->frames * kFrameBytes);
+  });
   std::set<Birth> in_doubt;
   for (const auto& [path, entry] : found_) {
     const auto stored = parse_stored_name(entry.name);
@@ -110,10 +110,9 @@ Copier::Transfer Copier::begin(const FilePtr& file) {
   // log is mended where it is: after a crash all copies of it count together.
   const bool in_place = copy != nullptr && (copy->size == frames * kFrameBytes || target_.current);
   const std::string path = in_place ? file->path : file->path + std::string(kPartSuffix);
-  unless_removed(*target_.disk, file, [path, in_place, stale = !target_.current](disk::Files& files) {
-    if (!in_place) files.remove(path);
+  unless_removed(*target_.disk, file, [path, in_place](disk::Files& files) {
     // After a failed sync the page cache may hold what the media does not.
-    if (in_place && stale) files.drop_cache(path);
+    in_place ? files.drop_cache(path) : files.remove(path);
   }).wait();
   return {file, path, frames};
 }
@@ -136,13 +135,15 @@ void Copier::end(const Transfer& transfer) {
   // frame is more likely on one that has just gone.
   const bool unusable = !file->is_table() || mirror_.disks().view()->online_disks().empty();
   if (transfer.mended.lost && unusable && !file->removed) {
+    file->lost = true;
+    mirror_.suspect(*file);
     throw Error(Fault::io, "no disk here has a sound copy of part of the catalog file " + file->name +
                                ". Bring back the missing disks");
   }
   if (target_.current) target_.disk->count_errors(transfer.mended.durable_frames);
   const auto closing =
       target_.disk->write([file, path = transfer.path, frames = transfer.frames](disk::Files& files) {
-        if (file->removed) return files.remove(path);
+        if (file->removed) return path == file->path ? void() : files.remove(path);
         files.truncate(path, frames * kFrameBytes);
         files.sync(path);
         if (path != file->path) files.rename(path, file->path);
@@ -189,16 +190,13 @@ void Copier::clear_out(const std::string& path, const disk::Entry& entry, const 
     const bool misnamed = live.contains(stored->birth) && !stored->name.ends_with(".dbtmp");
     ours = read && (unwritten || (read_frame(page.bytes(), seed, 0) && !misnamed));
   }
-  const auto clearing = disk.write([path, ours](disk::Files& files) {
-    if (ours) {
-      files.remove(path);
-    } else if (files.directory()->find(path)) {
-      files.move_aside(path);
-    }
-  });
-  if (clearing.wait() && !ours)
-    log_warning(target_.path() + "/" + path + " is no part of the catalog, and is now in " +
+  if (!ours)
+    log_warning(target_.path() + "/" + path + " is no part of the catalog, and goes to " +
                 disk::kStrayFolder);
+  disk.write([path, ours](disk::Files& files) {
+        ours ? files.remove(path) : void(files.try_to_move_aside(path));
+      })
+      .wait();
 }
 
 void Copier::remove_outdated() {
@@ -222,13 +220,16 @@ void Copier::remove_outdated() {
       .wait();
 }
 
-void Copier::finish() {
+void Copier::finish(bool with_missing_tables) {
   transfer_.reset();
+  // RocksDB has been writing to it meanwhile.
+  if (target_.current && list_target()) trust_tables();
   auto files = mirror_.files();
   std::ranges::sort(files, {}, copying_order);
   for (const FilePtr& file : files) {
     if (whole_.contains(file->path) || (file->is_table() ? file->durable_frames : file->frames) == 0)
       continue;
+    if (file->is_table() && own_copy(*file) == nullptr && !with_missing_tables) continue;
     Transfer transfer = begin(file);
     while (transfer.next != transfer.frames) advance(transfer);
     end(transfer);

@@ -29,7 +29,7 @@ class Copier {
   std::uint64_t step();
   // Makes the copy exact and durable. RocksDB must be held or read-only. Throws Fault::io if no disk in
   // reach has some frame that the copy cannot do without.
-  void finish();
+  void finish(bool with_missing_tables = true);
 
  private:
   struct Transfer {

@@ -33,13 +33,22 @@ MirrorScan::MirrorScan(Mirror& mirror) : mirror_(mirror), view_(mirror.disks().v
     }
   }
   for (auto& [stored, candidate] : named) {
-    const FilePtr file = candidate.file = std::make_shared<MirroredFile>(view_->roster.pool, stored.name, stored.birth);
+    const FilePtr file = candidate.file =
+        std::make_shared<MirroredFile>(view_->roster.pool, stored.name, stored.birth);
     if (file->is_table()) measure_table(candidate);
     if (file->is_table() ? file->frames == 0 : !measure_log(candidate)) continue;
     // Births sort within a name, so the last is the latest.
-    if (file->name == kCurrentFile && file->frames != 0) current_ = file;
+    if (file->name == kCurrentFile && names_a_manifest(*file)) current_ = file;
     candidates_.push_back(std::move(candidate));
   }
+}
+
+bool MirrorScan::names_a_manifest(MirroredFile& file) {
+  if (file.frames != 1) return false;
+  const Gathered found = mirror_.gather(file, 0, 1, true);
+  // An older one must not be taken for the latest because of a passing error.
+  if (!found.frames[0]) mirror_.refuse_read(file);
+  return text_of(found.frames[0]->payload).starts_with("MANIFEST-");
 }
 
 // RocksDB knows the size of each table that it needs, and refuses one that falls short.
@@ -70,7 +79,8 @@ bool MirrorScan::measure_log(Candidate& candidate) {
   std::uint64_t durable = 0;
   bool any = false;
   for (std::uint64_t first = 0; first < lengths.back(); first += kFramesPerScan) {
-    const Gathered chunk = mirror_.gather(file, first, std::min(kFramesPerScan, lengths.back() - first), true);
+    const Gathered chunk =
+        mirror_.gather(file, first, std::min(kFramesPerScan, lengths.back() - first), true);
     bool any_here = false;
     for (std::size_t i = 0; i < chunk.frames.size(); ++i) {
       const auto& frame = chunk.frames[i];
@@ -155,8 +165,10 @@ const char* MirrorScan::flaw_in(const Candidate& candidate, disk::DiskNumber num
   if (found != listing.end()) {
     const disk::Entry& entry = found->second;
     if (!entry.is_own_file()) return "is a link, or not a regular file";
-    const bool wrong = file.is_table() ? entry.size != file.frames * kFrameBytes
-                                       : entry.size < std::max<std::uint64_t>(candidate.synced, file.is_log() ? 0 : 1) * kFrameBytes;
+    const bool wrong =
+        file.is_table()
+            ? entry.size != file.frames * kFrameBytes
+            : entry.size < std::max<std::uint64_t>(candidate.synced, file.is_log() ? 0 : 1) * kFrameBytes;
     return wrong ? "has the wrong length" : nullptr;
   }
   const auto is_its_twin = [&](const Candidate& other) {
@@ -182,7 +194,8 @@ std::vector<Flaw> MirrorScan::flaws(const std::vector<FilePtr>& needed) const {
 }
 
 // Whatever the file is called, its first frame tells whether it was born in this open.
-bool MirrorScan::starts_log_at(const disk::Seat& seat, const std::string& path, std::uint64_t sequence) const {
+bool MirrorScan::starts_log_at(const disk::Seat& seat, const std::string& path,
+                               std::uint64_t sequence) const {
   // RocksDB's log starts with a header of seven bytes, and then the first batch's sequence number.
   constexpr std::size_t kSequenceAt = kFrameHeaderBytes + 7;
   constexpr std::uint64_t kSerialsTried = 4096;
@@ -211,8 +224,8 @@ std::optional<std::string> MirrorScan::unread_log(const std::vector<FilePtr>& ne
     found.reset();
     for (const auto& [name, entry] : listing) {
       const std::string path = fmt::format("{}/{}", disk::kCatalogFolder, name);
-      if (entry.is_file() && entry.size >= kFrameBytes && !used.contains(path) && !name.ends_with(kPartSuffix) &&
-          starts_log_at(seat, path, next_sequence))
+      if (entry.is_file() && entry.size >= kFrameBytes && !used.contains(path) &&
+          !name.ends_with(kPartSuffix) && starts_log_at(seat, path, next_sequence))
         found = seat.path() + "/" + path;
     }
     if (!found) break;

@@ -34,15 +34,17 @@ class MirrorScan {
 
   std::vector<Flaw> flaws(const std::vector<FilePtr>& needed) const;
   // The path of a misnamed log that starts with RocksDB's next sequence number, if every disk has one.
-  std::optional<std::string> unread_log(const std::vector<FilePtr>& needed, std::uint64_t next_sequence) const;
+  std::optional<std::string> unread_log(const std::vector<FilePtr>& needed,
+                                        std::uint64_t next_sequence) const;
 
  private:
   struct Candidate {
     FilePtr file;
     std::map<disk::DiskNumber, std::uint64_t> sizes;  // Of the disks that have it under this name.
-    std::uint64_t synced = 0;  // Frames of a log that every disk ought to have.
+    std::uint64_t synced = 0;                         // Frames of a log that every disk ought to have.
   };
 
+  bool names_a_manifest(MirroredFile& file);
   void measure_table(Candidate& candidate);
   bool measure_log(Candidate& candidate);
   std::optional<FileSet> reading_by(std::optional<disk::DiskNumber> believed) const;

@@ -17,7 +17,7 @@ bool is_rocksdb_name(std::string_view name) {
   }
   constexpr std::string_view kManifest = "MANIFEST-";
   if (name.starts_with(kManifest)) return is_file_number(name.substr(kManifest.size()));
-  return name == kCurrentFile || name == "IDENTITY";
+  return name == kCurrentFile || name == kIdentityFile;
 }
 
 }  // namespace

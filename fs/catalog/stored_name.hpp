@@ -10,6 +10,7 @@
 namespace sxrfs::catalog {
 
 inline constexpr const char* kCurrentFile = "CURRENT";
+inline constexpr const char* kIdentityFile = "IDENTITY";
 // Ends the name of a copy that is still being made.
 inline constexpr std::string_view kPartSuffix = ".part";
 

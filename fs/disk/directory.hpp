@@ -20,6 +20,7 @@ namespace sxrfs::disk {
 inline constexpr const char* kCatalogFolder = "catalog";
 inline constexpr const char* kSegmentFolder = "segments";
 inline constexpr const char* kStrayFolder = "strays";
+inline constexpr const char* kLostAndFound = "lost+found";
 inline constexpr std::array kLabelFiles{"label.0", "label.1"};
 
 // "" for a name at the top.
@@ -51,6 +52,7 @@ class File {
   virtual void allocate(std::uint64_t size) = 0;
   // Makes the next reads come from the media.
   virtual void drop_cache() = 0;
+  virtual std::uint64_t inode() = 0;
 };
 
 struct Entry {
@@ -63,6 +65,7 @@ struct Entry {
   std::uint64_t allocated = 0;  // The bytes that it takes.
   bool linked = false;          // The file has another name, so it may be some other disk's copy too.
   std::uint64_t stamp = 0;      // Of a folder: changes when its names do.
+  std::uint64_t inode = 0;
 
   bool is_file() const { return kind == Kind::file; }
   bool is_own_file() const { return is_file() && !linked; }

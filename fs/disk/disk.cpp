@@ -261,7 +261,7 @@ Pending Disk::probe() {
   if (hung) core_->time_out();
   return core_->submit(core_->reads, Blame::gone, [](Files& files) {
     files.directory()->check_in_place(kCatalogFolder);
-    files.folder_watch().look(*files.directory());
+    files.look_for_foreign_changes();
     files.measure();
   });
 }
@@ -302,7 +302,7 @@ void Disk::want_reserve(std::uint64_t extra_bytes, std::uint64_t files) {
   core_->files.want_reserve(extra_bytes, files);
 }
 bool Disk::needs_reserve() const { return core_->files.needs_reserve(); }
-std::uint64_t Disk::foreign_changes() const { return core_->files.folder_watch().foreign_changes(); }
+std::uint64_t Disk::foreign_changes() const { return core_->files.foreign_changes(); }
 Health Disk::health() const { return core_->health; }
 std::uint64_t Disk::errors() const { return core_->errors; }
 void Disk::fail(Health health, const std::string& reason) { core_->fail(health, reason); }

@@ -74,6 +74,14 @@ DiskSet::DiskSet(const Roster& roster, const std::vector<Sighting>& sightings)
     seat.current = seat.holds_newest(roster);
     if (seat.contents.label) note_proposal(*seat.contents.label, roster);
   }
+  // A disk that had caught up when its epoch was cut short has the catalog as it was then.
+  makeshift_ = std::ranges::none_of(view.seats, &Seat::current);
+  for (Seat& seat : view.seats) {
+    const auto& label = seat.contents.label;
+    if (makeshift_)
+      seat.current =
+          label && label->roster.epoch == roster.epoch && label->proposed.number != 0 && label->whole_catalog;
+  }
   publish(std::move(view));
 }
 
@@ -114,6 +122,7 @@ void DiskSet::attach(const Sighting& sighting, bool only_read) {
     if (sighting.contents.identity != Identity{next.roster.pool, seat.member.id}) continue;
     seat_disk(seat, sighting);
     seat.only_read = only_read;
+    if (makeshift_ && !started_ && seat.holds_newest(next.roster)) superseded_ = true;
   }
   if (const auto& label = sighting.contents.label) note_proposal(*label, next.roster);
   publish(std::move(next));

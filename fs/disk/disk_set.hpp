@@ -106,6 +106,7 @@ class DiskSet {
   std::mutex epoch_mutex_;                          // Held by whoever changes the view.
   std::vector<Epoch> unsettled_;
   std::uint64_t highest_number_ = 0;
+  bool makeshift_ = false;  // No disk of the last epoch was here at the start.
   std::atomic<std::uint64_t> least_commit_{0};
   std::atomic<bool> started_{false};
   std::atomic<bool> superseded_{false};

@@ -183,6 +183,9 @@ void Files::sync(const std::string& name) {
   lock.unlock();
   try {
     open.file->sync();
+    // Bytes in a file that has lost its name would not be found again.
+    if (directory()->find(name).value_or(Entry()).inode != open.file->inode())
+      throw Error(Fault::io, name + " was moved, replaced or deleted while in use");
     if (!open.name_durable) directory()->sync_folder(folder_of(name));
   } catch (const Error& error) {
     // Even for lack of space: the kernel reports a lost write once, so a second try would seem to work.
@@ -230,6 +233,28 @@ void Files::make_folder(const std::string& folder) {
   with_reserve([&] { directory()->make_folder(folder); });
 }
 
+void Files::look_for_foreign_changes() {
+  folder_watch_.look(*directory());
+  std::vector<std::shared_ptr<File>> closing;
+  const std::lock_guard lock(mutex_);
+  if (const std::uint64_t now = foreign_changes(); std::exchange(foreign_changes_seen_, now) == now) return;
+  // Their names may now be other files'. Those that are being written find out at their next sync.
+  ++forgotten_;
+  std::erase_if(open_, [&](const auto& entry) {
+    if (!entry.second.writable) closing.push_back(entry.second.file);
+    return !entry.second.writable;
+  });
+}
+
+bool Files::try_to_move_aside(const std::string& name) {
+  try {
+    if (directory()->find(name)) move_aside(name);
+    return true;
+  } catch (const Error&) {
+    return false;
+  }
+}
+
 void Files::move_aside(const std::string& name) {
   const FolderWatch::OwnChange change(folder_watch_, directory());
   const auto free_name = [&](const std::string& wanted) {
@@ -245,7 +270,6 @@ void Files::move_aside(const std::string& name) {
   });
   // Room is left for the number.
   const std::string target = free_name(std::string(kStrayFolder) + "/" + leaf_of(name).substr(0, 240));
-  sync(name);
   with_reserve([&] { directory()->rename(name, target); });
   forget(name);
   for (const std::string& changed : {std::string(kStrayFolder), std::string(), folder_of(name)})

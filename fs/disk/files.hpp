@@ -1,7 +1,8 @@
 // One disk's files by name: a bounded set of open descriptors, and the reserve that keeps a full disk usable.
 //
 // Only regular files are read or written. Anything else that has a file's name reads as absent, and is moved
-// aside by the first write. Calls that change the disk come from its write queue, one at a time. Reads may come from any thread.
+// aside by the first write. Calls that change the disk come from its write queue, one at a time. Reads may
+// come from any thread.
 #pragma once
 
 #include <atomic>
@@ -18,7 +19,8 @@ namespace sxrfs::disk {
 class Files {
  public:
   // `on_answer` hears of each removal and hole, so that work which makes thousands does not look hung.
-  explicit Files(std::size_t most_open, std::function<void()> on_answer = [] {})
+  explicit Files(
+      std::size_t most_open, std::function<void()> on_answer = [] {})
       : most_open_(most_open), on_answer_(std::move(on_answer)) {}
 
   void attach(std::shared_ptr<Directory> directory);
@@ -47,6 +49,8 @@ class Files {
   void make_folder(const std::string& folder);
   // Moves it into the folder of strays, under a name that is free there.
   void move_aside(const std::string& name);
+  // For one that is in nobody's way. A stray that cannot be moved is no fault of the disk.
+  bool try_to_move_aside(const std::string& name);
 
   // Grows the reserve back, as far as there is room.
   void keep_reserve();
@@ -56,7 +60,8 @@ class Files {
   // This disk's share of its filesystem, as last measured. The reserve counts as free.
   Capacity capacity() const;
   void share_with(std::uint64_t disks) { sharers_ = disks; }
-  FolderWatch& folder_watch() { return folder_watch_; }
+  void look_for_foreign_changes();
+  std::uint64_t foreign_changes() const { return folder_watch_.foreign_changes(); }
 
  private:
   struct Open {
@@ -81,11 +86,12 @@ class Files {
   const std::function<void()> on_answer_;
   Reserve reserve_;
   FolderWatch folder_watch_;
-  std::mutex mutex_;  // Guards the next four, and is never held across I/O.
+  std::mutex mutex_;  // Guards the next five, and is never held across I/O.
   std::shared_ptr<Directory> directory_;
   std::map<std::string, Open> open_;
   std::uint64_t clock_ = 0;
   std::uint64_t forgotten_ = 0;
+  std::uint64_t foreign_changes_seen_ = 0;
   std::atomic<std::uint64_t> sharers_{1};
   std::atomic<bool> lags_{false};
   // Written, and perhaps still called free by a filesystem that lags.

@@ -9,8 +9,7 @@ namespace sxrfs::disk {
 FolderWatch::Stamps FolderWatch::stamps_of(Directory& directory) {
   try {
     return {directory.find(kCatalogFolder).value_or(Entry()).stamp,
-            directory.find(kSegmentFolder).value_or(Entry()).stamp,
-            directory.find(kStrayFolder).value_or(Entry()).stamp};
+            directory.find(kSegmentFolder).value_or(Entry()).stamp};
   } catch (const Error&) {
     // The disk's next real request fails too.
     return {};

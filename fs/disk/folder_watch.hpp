@@ -33,7 +33,7 @@ class FolderWatch {
   std::uint64_t foreign_changes() const { return foreign_changes_; }
 
  private:
-  using Stamps = std::array<std::uint64_t, 3>;
+  using Stamps = std::array<std::uint64_t, 2>;
 
   static Stamps stamps_of(Directory& directory);
 

@@ -22,8 +22,7 @@ std::optional<Identity> parse_marker(std::string_view name) {
   return Identity{*pool, *disk};
 }
 
-// Two random ids never come this close, so one is the other with damage.
-bool nearly_equal(std::string_view a, std::string_view b) {
+bool nearly_same(std::string_view a, std::string_view b) {
   constexpr int kMostWrongLetters = 4;
   int wrong = 0;
   for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) wrong += a[i] != b[i] ? 1 : 0;
@@ -62,7 +61,7 @@ std::array<std::optional<Label>, 2> read_copies(Files& files, const std::vector<
     try {
       Label label = decode_label(read_copy(files, kLabelFiles.at(i), failures));
       const auto is_its_marker = [&](const Identity& marker) {
-        return nearly_equal(marker_name(marker), marker_name({label.roster.pool, label.disk}));
+        return nearly_same(marker_name(marker), marker_name({label.roster.pool, label.disk}));
       };
       if (markers.empty() || std::ranges::any_of(markers, is_its_marker)) copies.at(i) = std::move(label);
     } catch (const Error& error) {
@@ -92,13 +91,22 @@ void write_copy(Files& files, std::size_t copy, const Label& label) {
 
 }  // namespace
 
+bool nearly_equal(const Uuid& a, const Uuid& b) { return nearly_same(a.hex(), b.hex()); }
+
+bool is_usual_at_top(const std::string& name) {
+  constexpr std::array kUsual{kCatalogFolder, kSegmentFolder, kStrayFolder,  kLostAndFound,
+                              kReserveFile,   kLabelFiles[0], kLabelFiles[1]};
+  return parse_marker(name) || std::ranges::count(kUsual, name) != 0;
+}
+
 Contents read_contents(Files& files) {
   Contents contents;
   contents.blank = true;
   contents.location = files.directory()->location();
   std::vector<Identity> markers;
   for (const Entry& entry : files.directory()->list("")) {
-    if (entry.name != "lost+found" && entry.name != kProbeFile && entry.name != kStrayFolder) contents.blank = false;
+    if (entry.name != kLostAndFound && entry.name != kProbeFile && entry.name != kStrayFolder)
+      contents.blank = false;
     if (const auto marked = parse_marker(entry.name)) markers.push_back(*marked);
   }
   if (!markers.empty()) contents.identity = markers.front();
@@ -121,7 +129,7 @@ void make_layout(Files& files, const Identity& identity) {
   // The marker goes first, so that a power cut never leaves folders that nobody owns.
   files.make_folder(marker_name(identity));
   for (const Entry& entry : files.directory()->list("")) {
-    if (parse_marker(entry.name) && entry.name != marker_name(identity)) files.move_aside(entry.name);
+    if (parse_marker(entry.name) && entry.name != marker_name(identity)) files.try_to_move_aside(entry.name);
   }
   files.directory()->sync_folder("");
   files.make_folder(kCatalogFolder);

@@ -28,6 +28,10 @@ struct Contents {
 };
 
 Contents read_contents(Files& files);
+// Two random ids never come this close, so one is the other with damage.
+bool nearly_equal(const Uuid& a, const Uuid& b);
+// Whether sxrfs or the filesystem puts such a name at the top of a disk.
+bool is_usual_at_top(const std::string& name);
 
 // Throws unless the directory can be written and its filesystem punches holes. Leaves nothing behind.
 void try_out(Files& files);

@@ -22,6 +22,7 @@ Entry describe(std::string name, const struct stat& info) {
   if (S_ISREG(info.st_mode)) entry.kind = Entry::Kind::file;
   if (S_ISDIR(info.st_mode)) entry.kind = Entry::Kind::folder;
   entry.allocated = static_cast<std::uint64_t>(info.st_blocks) * 512;
+  entry.inode = info.st_ino;
   entry.linked = S_ISREG(info.st_mode) && info.st_nlink > 1;
   entry.stamp = static_cast<std::uint64_t>(info.st_mtim.tv_sec) * 1'000'000'000 +
                 static_cast<std::uint64_t>(info.st_mtim.tv_nsec) + info.st_ino;
@@ -74,7 +75,8 @@ class PosixDirectory final : public Directory {
       if (errno == ENOENT) return std::nullopt;
       throw_errno("find", full(name));
     }
-    if (S_ISLNK(info.st_mode) && (name == kCatalogFolder || name == kSegmentFolder)) follow_if_own(name, info);
+    if (S_ISLNK(info.st_mode) && (name == kCatalogFolder || name == kSegmentFolder))
+      follow_if_own(name, info);
     return describe(leaf_of(name), info);
   }
 

@@ -86,9 +86,13 @@ class PosixFile final : public File {
   }
 
   void sync() override {
+    if (::fdatasync(fd_.get()) != 0) throw_errno("sync", path_);
+  }
+
+  std::uint64_t inode() override {
     struct stat info{};
-    if (::fdatasync(fd_.get()) != 0 || ::fstat(fd_.get(), &info) != 0) throw_errno("sync", path_);
-    if (info.st_nlink == 0) throw Error(Fault::not_found, path_ + " was deleted while in use");
+    if (::fstat(fd_.get(), &info) != 0) throw_errno("find", path_);
+    return info.st_ino;
   }
 
   void truncate(std::uint64_t size) override {

@@ -62,7 +62,8 @@ Sighting Look::result(std::optional<Clock::time_point> deadline) const {
   while (deadline && !pending_.finished() && Clock::now() < *deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
-  if ((deadline && !pending_.finished()) || !pending_.wait()) return {disk_, {}, pending_.error(), pending_.fault()};
+  if ((deadline && !pending_.finished()) || !pending_.wait())
+    return {disk_, {}, pending_.error(), pending_.fault()};
   return {disk_, *contents_, {}};
 }
 
@@ -92,7 +93,7 @@ std::string objection(const Sighting& sighting, const Roster& roster, bool to_wr
   if (!contents.newer_format.empty()) {
     return fmt::format("{} {}. Upgrade sxrfs", sighting.path(), contents.newer_format);
   }
-  if (contents.identity && contents.identity->pool != roster.pool) {
+  if (contents.identity && !nearly_equal(contents.identity->pool, roster.pool)) {
     return fmt::format("{} belongs to another pool, {}. Mount the right drive there, or unmount that one",
                        sighting.path(), contents.identity->pool.hex());
   }

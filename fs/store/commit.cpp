@@ -39,8 +39,10 @@ void Store::commit(bool last) {
 }
 
 void Store::set_commit_error(const std::string& error) {
-  const std::string reason =
-      error.empty() ? "" : "a commit cannot finish: " + error + ". Bring back the missing disks";
+  const char* way_out =
+      writes_are_lost_ ? "The disks have lost it. Unmount and mount again, which goes back to the last commit"
+                       : "Bring back the missing disks";
+  const std::string reason = error.empty() ? "" : "a commit cannot finish: " + error + ". " + way_out;
   const std::lock_guard lock(change_mutex_);
   if (commit_error_ != reason && !reason.empty()) log_error(reason);
   commit_error_ = reason;
@@ -103,6 +105,23 @@ void Store::finish_cut(bool last) {
   ledger_.weigh_catalog();
 }
 
+Buffer Store::read_back(const Staged& staged) {
+  Buffer bytes(staged.placement.bytes);
+  try {
+    reader_.read(staged.stripe.id, 0, bytes.bytes());
+  } catch (const Error&) {
+    const auto view = disks_.view();
+    writes_are_lost_ =
+        std::ranges::none_of(segments_.at(staged.placement.segment).disks, [&](disk::DiskNumber number) {
+          const disk::Seat* seat = view->find(number);
+          return seat != nullptr && !seat->online() && !seat->member.leaving;
+        });
+    throw;
+  }
+  writes_are_lost_ = false;
+  return bytes;
+}
+
 std::vector<StagedPtr> Store::write_stripes(const Cut& cut) {
   for (;;) {
     std::vector<StagedPtr> written = writer_.make_durable(cut.generation, cut.dropped);
@@ -112,9 +131,7 @@ std::vector<StagedPtr> Store::write_stripes(const Cut& cut) {
       if (!staged->segment->lost() || staged->stripe.moving_from || cut.dropped.contains(id)) continue;
       // Too few disks synced it. Whatever still verifies is good enough to write it afresh.
       disks_.settle();
-      Buffer bytes(staged->placement.bytes);
-      reader_.read(id, 0, bytes.bytes());
-      writer_.write_again(staged, std::move(bytes));
+      writer_.write_again(staged, read_back(*staged));
       writer_.pump();
       again = true;
     }

@@ -60,7 +60,9 @@ Shortage Ledger::shortage(const disk::Seat& seat, Need need) const {
   const disk::Capacity capacity = seat.disk->capacity();
   const Margin kept = margin(capacity, need);
   if (capacity.free < kept.bytes) return Shortage::space;
-  return capacity.free_files < kept.files ? Shortage::inodes : Shortage::nothing;
+  const std::uint64_t files =
+      capacity.free_files + (need == Need::new_records ? static_cast<std::uint64_t>(free_segments_) : 0);
+  return files < kept.files ? Shortage::inodes : Shortage::nothing;
 }
 
 Shortage Ledger::shortage(const disk::Seat& seat) const {

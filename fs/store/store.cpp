@@ -31,6 +31,9 @@ Store::Store(disk::DiskSet& disks, catalog::Catalog& catalog, std::uint64_t cach
 void Store::start_writing() {
   commit(false);
   writing_ = true;
+  // Each open adds a table, and the next open must find room too.
+  ledger_.measure();
+  wait_for_compactions();
 }
 
 std::string Store::why_no_commits() const {
@@ -81,10 +84,14 @@ bool Store::free_what_is_due() {
   return trims_ != trims;
 }
 
+void Store::wait_for_compactions() {
+  while (!ledger_.has_room_for(Need::change) && catalog_.advance_background()) ledger_.measure();
+}
+
 void Store::require_room(Need need) {
   ledger_.measure_if_tight();
   const auto catalog_fits = [&] {
-    while (!ledger_.has_room_for(Need::change) && catalog_.advance_background()) ledger_.measure();
+    wait_for_compactions();
     return ledger_.has_room_for(need);
   };
   if (catalog_fits()) return;

@@ -32,7 +32,11 @@ class Store {
   // Empty when the pool takes changes.
   std::string read_only_reason() const;
   void require_writable() const;
-  // Less than that: records can be committed, though there may be too few disks for new stripes.
+  // Too many disks lost stripes before they were synced, so the changes since the last commit can only be
+  // given up, by opening the pool again.
+  bool writes_are_lost() const { return writes_are_lost_; }
+  // Asks less than require_writable(): records can be committed, though there may be too few disks for new
+  // stripes.
   void require_commits() const;
   // Whether an error in work on one segment comes from its own records, so that other segments can go on.
   bool blames_records(const Error& error) const;
@@ -95,6 +99,8 @@ class Store {
   bool may_have_damage();
   std::string why_no_commits() const;
   bool free_what_is_due();
+  void wait_for_compactions();
+  Buffer read_back(const Staged& staged);
   catalog::Batch record_stripes(const Cut& cut, const std::vector<StagedPtr>& written);
   void set_commit_error(const std::string& error);
 
@@ -107,6 +113,7 @@ class Store {
   Writer writer_;
   Reader reader_;
   std::atomic<bool> writing_{false};
+  std::atomic<bool> writes_are_lost_{false};
   std::atomic<std::uint64_t> trims_{0};
   std::mutex shares_mutex_;
   std::mutex reclaim_mutex_;  // Guards untrimmable_.

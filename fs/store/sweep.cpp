@@ -12,15 +12,34 @@ constexpr std::size_t kMostStraysListed = 100;
 constexpr std::size_t kNewestMeasuredExactly = 4;
 constexpr std::size_t kMostGuesses = 4096;
 
-std::string path_of(const disk::Entry& entry) {
-  return fmt::format("{}/{}", disk::kSegmentFolder, entry.name);
-}
-
 std::optional<SegmentId> segment_named(const disk::Entry& entry) {
   constexpr std::size_t kDigits = 16;
   if (entry.name.size() != kDigits || entry.name.find_first_not_of("0123456789abcdef") != std::string::npos)
     return std::nullopt;
   return SegmentId{parse_hex(entry.name).value()};
+}
+
+// With the folder in their names. Nothing if the folder cannot be read, as lost+found by any user but root.
+std::vector<disk::Entry> some_entries(disk::Disk& disk, const std::string& folder) {
+  const auto found = std::make_shared<std::vector<disk::Entry>>();
+  const auto listing = disk.read([found, folder](disk::Files& files) {
+    try {
+      *found = files.directory()->begin_listing(folder)->next(kMostStraysListed);
+    } catch (const Error&) {
+      return;
+    }
+    for (disk::Entry& entry : *found) entry.name = (folder.empty() ? "" : folder + "/") + entry.name;
+  });
+  return listing.wait() ? *found : std::vector<disk::Entry>();
+}
+
+// What lies outside the folders that the pool reads.
+std::vector<disk::Entry> outsiders(disk::Disk& disk) {
+  auto found = some_entries(disk, "");
+  std::erase_if(found, [](const disk::Entry& entry) { return disk::is_usual_at_top(entry.name); });
+  for (const char* folder : {disk::kStrayFolder, disk::kLostAndFound})
+    std::ranges::move(some_entries(disk, folder), std::back_inserter(found));
+  return found;
 }
 
 class Sweep {
@@ -37,36 +56,25 @@ class Sweep {
       const auto id = segment_named(entry);
       const auto known = std::ranges::lower_bound(expected_, id.value_or(SegmentId{}), {}, &Expected::id);
       if (known != expected_.end() && known->id == id) {
-        if (entry.is_file()) known->file = {entry.size, std::min(entry.size, entry.allocated)};
+        if (entry.is_file()) known->file = size_of(entry);
       } else if (const auto segment = id ? store.segments().find(*id) : std::nullopt;
                  !segment || !node_in(*segment)) {
-        unknown_.push_back(std::move(entry));
+        entry.name = fmt::format("{}/{}", disk::kSegmentFolder, entry.name);
+        (id ? dead_ : strays_).push_back(std::move(entry));
       }
     }
+    std::ranges::move(outsiders(*seat.disk), std::back_inserter(strays_));
   }
 
   // A shard's checksum names its segment and node, so it tells whose file this is.
   void restore_names() {
-    std::size_t guesses = 0;
     for (Expected& expected : expected_) {
-      if (unknown_.empty() || guesses >= kMostGuesses) return;
+      if ((dead_.empty() && strays_.empty()) || guesses_ >= kMostGuesses) return;
       const auto segment = expected.file ? std::nullopt : store_.segments().find(expected.id);
       if (!segment || has_node(segment->missed, expected.node)) continue;
       const auto stripes = stripes_of(expected.id);
-      const auto found = std::ranges::find_if(unknown_, [&](const disk::Entry& entry) {
-        return !stripes.empty() && ++guesses < kMostGuesses &&
-               holds(entry, *segment, stripes.front(), expected.node);
-      });
-      if (found == unknown_.end()) continue;
-      const std::string from = path_of(*found);
-      const std::string to = file_name(expected.id);
-      if (!seat_.disk->write([from, to](disk::Files& files) { files.rename(from, to); }).wait()) return;
-      log_warning(fmt::format("{}/{} was misnamed, and is {} again", seat_.path(), from, to));
-      seat_.disk->count_errors(1);
-      store_.segments().update(expected.id,
-                               [&](Segment& record) { record.suspect |= node_bit(expected.node); });
-      expected.file = {found->size, std::min(found->size, found->allocated)};
-      unknown_.erase(found);
+      if (!stripes.empty() && !take_from(strays_, expected, *segment, stripes.front()))
+        take_from(dead_, expected, *segment, stripes.front());
     }
   }
 
@@ -98,31 +106,28 @@ class Sweep {
 
   void clear_out(bool keep) {
     // A shard that has just moved away may still be named by the last commit.
-    if (!unknown_.empty()) store_.commit();
+    if (!dead_.empty()) store_.commit();
     store_.reader().wait_for_readers();
     // One at a time, or thousands of them would hold up the commits.
-    std::erase_if(unknown_, [&](const disk::Entry& entry) {
-      if (!segment_named(entry)) return false;
+    for (const disk::Entry& entry : dead_) {
       if (keep)
-        log_warning(fmt::format("{}/{} is no segment's file, and goes to {}", seat_.path(), path_of(entry),
+        log_warning(fmt::format("{}/{} is no segment's file, and goes to {}", seat_.path(), entry.name,
                                 disk::kStrayFolder));
-      return seat_.disk
-          ->write([keep, name = path_of(entry)](disk::Files& files) {
-            keep&& files.directory()->find(name) ? files.move_aside(name) : files.remove(name);
-          })
-          .wait();
+      const auto clearing = seat_.disk->write([keep, entry](disk::Files& files) {
+        keep || !entry.is_file() ? void(files.try_to_move_aside(entry.name)) : files.remove(entry.name);
+      });
+      if (!clearing.wait()) return;
+    }
+    if (dead_.empty()) return;
+    std::erase_if(strays_, [](const disk::Entry& entry) {
+      return disk::folder_of(entry.name) != disk::kSegmentFolder;
     });
+    std::ranges::move(outsiders(*seat_.disk), std::back_inserter(strays_));
   }
 
   SweepReport report() {
-    const auto add = [&](const std::string& name) {
-      if (report_.strays.size() < kMostStraysListed) report_.strays.push_back(seat_.path() + "/" + name);
-    };
-    for (const disk::Entry& entry : unknown_) {
-      if (!segment_named(entry)) add(path_of(entry));
-    }
-    for (const disk::Entry& entry : seat_.disk->list(disk::kStrayFolder))
-      add(fmt::format("{}/{}", disk::kStrayFolder, entry.name));
+    strays_.resize(std::min(strays_.size(), kMostStraysListed));
+    for (const disk::Entry& entry : strays_) report_.strays.push_back(entry.name);
     return report_;
   }
 
@@ -142,6 +147,30 @@ class Sweep {
     Bounds bounds;
     std::optional<Size> file;
   };
+
+  // A file with another name is never trimmed, so what it takes does not count.
+  static Size size_of(const disk::Entry& file) {
+    return {file.size, file.linked ? 0 : std::min(file.size, file.allocated)};
+  }
+
+  bool take_from(std::vector<disk::Entry>& files, Expected& expected, const Segment& segment,
+                 const Resident& stripe) {
+    const auto found = std::ranges::find_if(files, [&](const disk::Entry& entry) {
+      return ++guesses_ < kMostGuesses && holds(entry, segment, stripe, expected.node);
+    });
+    if (found == files.end()) return false;
+    const std::string to = file_name(expected.id);
+    if (!seat_.disk->write([from = found->name, to](disk::Files& on_disk) { on_disk.rename(from, to); })
+             .wait())
+      return false;
+    log_warning(fmt::format("{}/{} was misnamed, and is {} again", seat_.path(), found->name, to));
+    seat_.disk->count_errors(1);
+    store_.segments().update(expected.id,
+                             [&](Segment& record) { record.suspect |= node_bit(expected.node); });
+    expected.file = size_of(*found);
+    files.erase(found);
+    return true;
+  }
 
   std::optional<int> node_in(const Segment& segment) const {
     const auto found = std::ranges::find(segment.disks, seat_.member.number);
@@ -164,7 +193,7 @@ class Sweep {
     const Extent slot = layout.slot(stripe.placement, sequence_id(node, 0));
     if (!entry.is_file() || entry.size < slot.end()) return false;
     const Buffer bytes(slot.length);
-    const auto reading = seat_.disk->read([name = path_of(entry), slot, bytes](disk::Files& files) {
+    const auto reading = seat_.disk->read([name = entry.name, slot, bytes](disk::Files& files) {
       files.read(name, slot.offset, bytes.bytes());
     });
     return reading.wait() && layout.verify(stripe, sequence_id(node, 0), bytes.bytes());
@@ -188,7 +217,10 @@ class Sweep {
   Store& store_;
   const disk::Seat& seat_;
   std::vector<Expected> expected_;  // In order of id.
-  std::vector<disk::Entry> unknown_;
+  // These two have the folder in their names.
+  std::vector<disk::Entry> dead_;  // Named like segments.
+  std::vector<disk::Entry> strays_;
+  std::size_t guesses_ = 0;
   SweepReport report_;
 };
 
@@ -226,12 +258,7 @@ SweepReport sweep(Store& store, const disk::Seat& seat) {
   seat.disk->count_errors(lacking.size());
   files->clear_out(!lacking.empty());
   seat.disk->write(&disk::Files::keep_reserve).wait();
-  try {
-    return files->report();
-  } catch (const Error& error) {
-    log_warning(error.what());
-    return {};
-  }
+  return files->report();
 }
 
 }  // namespace sxrfs::store

@@ -7,7 +7,7 @@
 namespace sxrfs::store {
 
 struct SweepReport {
-  std::vector<std::string> strays;  // Paths of files that sxrfs does not use and will not delete.
+  std::vector<std::string> strays;  // Files that sxrfs does not use and will not delete.
   std::uint64_t excess_bytes = 0;   // Roughly what the files take beyond their shards.
 };
 

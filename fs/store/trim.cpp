@@ -8,7 +8,8 @@ namespace {
 void keep_only(disk::Files& files, const std::string& name, const std::vector<Extent>& runs) {
   if (runs.empty()) {
     files.remove(name);
-  } else {
+  } else if (!files.directory()->find(name).value_or(disk::Entry()).linked) {
+    // With another name it may be a backup's file too, or that of a copy of the pool.
     files.truncate(name, runs.back().end());
     std::uint64_t end = 0;
     for (const Extent& run : runs) {

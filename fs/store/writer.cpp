@@ -272,7 +272,7 @@ void Writer::land(std::size_t keep) {
     if (flights_.empty() || flights_.front() != flight) continue;
     flights_.pop_front();
     for (const StagedPtr& staged : flight->stripes) {
-      if (arrived < staged->segment->layout.code().params().k) continue;
+      if (arrived < staged->segment->layout.code().params().k || staged->segment->lost()) continue;
       staged->stripe.bytes = {};
       staged->reservation = {};
     }

@@ -4,16 +4,14 @@
 // copy also serves the disks that return meanwhile, so none of them waits for another's.
 #pragma once
 
-#include "fs/store/store.hpp"
+#include "fs/upkeep/joiner.hpp"
 
 namespace sxrfs::upkeep {
 
 class Admissions {
  public:
-  // `on_epoch` is called after disks have joined.
-  Admissions(disk::DiskSet& disks, catalog::Catalog& catalog, store::Store& store,
-             std::function<void()> on_epoch)
-      : disks_(disks), catalog_(catalog), store_(store), on_epoch_(std::move(on_epoch)) {}
+  Admissions(disk::DiskSet& disks, catalog::Catalog& catalog, store::Store& store)
+      : disks_(disks), catalog_(catalog), store_(store) {}
 
   struct Step {
     std::uint64_t copied = 0;
@@ -23,28 +21,24 @@ class Admissions {
   std::optional<Step> step();
   // Makes an epoch, and the pool writable if it was not. change.joining holds only new disks.
   void admit(disk::DiskSet::Change change, bool with_stale);
-  // This mount has never written, and has shown a state that the disks which are here now cannot give.
+  // This mount has shown a state that the disks which are here now cannot give.
   bool needs_new_mount() const { return needs_new_mount_; }
 
  private:
-  using Copiers = std::vector<catalog::Copier*>;
-
-  std::optional<catalog::Copier> begin_copy(const disk::Seat& seat);
-  void make_room(const disk::Seat& seat, catalog::Copier& copier);
   void follow_stale_disks();
-  catalog::Copier* nearest_to_done();
+  Joiner* nearest_to_done();
   bool admit_ready_disks();
-  void make_epoch(disk::DiskSet::Change change, const Copiers& copiers);
+  void make_epoch(disk::DiskSet::Change change, const std::vector<Joiner*>& joiners);
+  void recover();
   bool worth_recovering(const Error& error);
 
   disk::DiskSet& disks_;
   catalog::Catalog& catalog_;
   store::Store& store_;
-  const std::function<void()> on_epoch_;
   std::atomic<bool> needs_new_mount_{false};
 
   std::mutex mutex_;  // Guards the rest.
-  std::map<disk::DiskNumber, catalog::Copier> stale_;
+  std::map<disk::DiskNumber, Joiner> stale_;
 };
 
 void require_sound(const std::vector<disk::Seat>& seats);

@@ -7,25 +7,26 @@
 namespace sxrfs::upkeep {
 namespace {
 
-// With no inode for a new segment, an old one moves into a new one, which then stays open for the writer.
-void reopen_smallest_segment(Machinery& pool, const std::function<bool()>& enough) {
+// With no inode for a new segment, the smallest move into one new one, which stays open for the writer.
+void merge_for_inodes(Machinery& pool) {
+  constexpr std::size_t kMostMerged = 4;
+  constexpr int kBorrowed = 2;
   store::Ledger& ledger = pool.store.ledger();
   pool.store.writer().close_segment();
   pool.store.commit();
-  std::optional<store::Segment> smallest;
+  std::multimap<std::uint64_t, store::Segment> smallest;
   pool.store.segments().for_each([&](const store::Segment& segment) {
-    if (segment.settled() && segment.stripes != 0 && (!smallest || segment.bytes < smallest->bytes))
-      smallest = segment;
+    if (segment.settled() && segment.stripes != 0) smallest.emplace(segment.bytes, segment);
+    if (smallest.size() > kMostMerged) smallest.erase(std::prev(smallest.end()));
   });
-  {
-    ledger.count_segments_as_free(1);
-    const std::shared_ptr<void> loan(nullptr, [&](void*) { ledger.count_segments_as_free(-1); });
-    if (!smallest || ledger.free() < smallest->bytes + kMiB) return;
-    move_stripes(pool, *smallest, {});
+  ledger.count_segments_as_free(kBorrowed);
+  const std::shared_ptr<void> loan(nullptr, [&](void*) { ledger.count_segments_as_free(-kBorrowed); });
+  for (const auto& [bytes, segment] : smallest) {
+    if (ledger.free() < bytes + pool.store.reader().window_bytes()) return;
+    move_stripes(pool, segment, {});
     pool.store.commit();
     pool.store.reclaim({});
   }
-  enough();
 }
 
 }  // namespace
@@ -90,7 +91,11 @@ void squeeze(Machinery& pool, const std::function<bool()>& enough) {
   }
   if (shrink_catalog(pool) && enough()) return;
   if (!has_all_nodes(pool)) return;
-  if (pool.store.ledger().short_of_inodes()) return reopen_smallest_segment(pool, enough);
+  if (pool.store.ledger().short_of_inodes()) {
+    merge_for_inodes(pool);
+    enough();
+    return;
+  }
   // Leaving out what this writes is what makes it end.
   const store::SegmentId newest = pool.store.segments().last_id();
   for (std::optional<store::Ranking::Entry> last;;) {

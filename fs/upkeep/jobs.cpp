@@ -33,7 +33,7 @@ bool quiet_since(const Machinery& pool, Clock::time_point moment, Clock::duratio
 }
 
 bool sweep(Machinery& pool) {
-  if (!pool.sweeper.step()) return false;
+  if (!pool.sweeper.step(pool.jobs.pace())) return false;
   pool.store.retry_trims();
   pool.tree.parts().orphans_left = true;
   retry_lost_frames(pool);

@@ -23,7 +23,7 @@ Machinery::Machinery(const config::Config& config, Options how, std::unique_ptr<
       tree(store, options.atime),
       losses(tree.parts()),
       sweeper(*disks, catalog, store),
-      admissions(*disks, catalog, store, [this] { sweeper.request(false); }),
+      admissions(*disks, catalog, store),
       watch(*this),
       jobs(*this),
       config_(config) {

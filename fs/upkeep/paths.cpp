@@ -60,8 +60,11 @@ disk::Seat vet_new_disk(const std::string& path, bool make, const disk::DiskSett
   if (!found.problem.empty())
     throw Error(Fault::refused, fmt::format("{} cannot be used: {}", path, found.problem));
   const auto& identity = found.contents.identity;
-  const bool ours = identity && identity->pool == pool.pool;
-  if (identity && (!ours || pool.find(identity->disk) != nullptr)) {
+  const bool ours = identity && disk::nearly_equal(identity->pool, pool.pool);
+  const auto is_it = [&](const disk::Member& member) {
+    return disk::nearly_equal(member.id, identity->disk);
+  };
+  if (identity && (!ours || std::ranges::any_of(pool.members, is_it))) {
     throw Error(Fault::refused,
                 fmt::format("{} already holds data: it is a disk of {}. Give an empty directory", path,
                             ours ? "this pool" : "another pool, " + identity->pool.hex()));

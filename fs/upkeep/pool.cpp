@@ -75,7 +75,7 @@ Progress Pool::progress() { return machinery_->jobs.progress(); }
 
 void Pool::repair() {
   const std::string passed_over = adopt_blank_disks(*machinery_);
-  machinery_->sweeper.request(true);
+  machinery_->sweeper.request_all();
   machinery_->jobs.request("repair", passed_over);
 }
 

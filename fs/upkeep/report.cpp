@@ -122,7 +122,8 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
   status.read_only_reason = read_only_reason(pool, view);
   status.writable = status.read_only_reason.empty();
   status.needs_new_mount =
-      pool.disks->superseded() || (!status.writable && pool.admissions.needs_new_mount());
+      pool.disks->superseded() ||
+      (!status.writable && (pool.admissions.needs_new_mount() || pool.store.writes_are_lost()));
   status.code = view.roster.code;
   status.codes = redundancy.codes;
   status.stripe_size = view.roster.stripe_bytes;
@@ -153,8 +154,8 @@ Status gather(Machinery& pool, const disk::View& view, bool exact) {
   }
 
   for (const disk::Seat& seat : view.seats) {
-    const store::SweepReport found = pool.sweeper.found_on(seat.member.number);
-    std::ranges::copy(found.strays, std::back_inserter(status.strays));
+    const store::SweepReport found = pool.sweeper.found_on(seat, exact);
+    for (const std::string& name : found.strays) status.strays.push_back(seat.path() + "/" + name);
     if (found.excess_bytes == 0) continue;
     status.warnings.push_back(
         fmt::format("the files on {} take about {} more than they need. `sxrfs repair` frees it", seat.path(),

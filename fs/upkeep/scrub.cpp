@@ -78,7 +78,7 @@ void finish_scrub(Machinery& pool, bool check_catalog) {
 
 void start_scrub(Machinery& pool, bool check_catalog) {
   pool.store.require_writable();
-  pool.sweeper.request(true);
+  pool.sweeper.request_all();
   pool.jobs.change_record([&](JobRecord& record) {
     if (!std::exchange(record.scrubbing, true)) record.scrub_next = {};
     record.checking = record.checking || check_catalog;

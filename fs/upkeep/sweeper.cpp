@@ -2,17 +2,17 @@
 
 namespace sxrfs::upkeep {
 
-void Sweeper::request(bool catalog_too) {
-  const std::lock_guard lock(mutex_);
-  due_ = true;
-  catalog_due_ = catalog_due_ || catalog_too;
+// Needs mutex_.
+Sweeper::Attachment& Sweeper::attachment_of(const disk::Seat& seat) const {
+  Attachment& attachment = attachments_[seat.member.number];
+  if (attachment.disk.lock() != seat.disk) attachment = {seat.disk};
+  return attachment;
 }
 
-// Needs mutex_.
-Sweeper::Count& Sweeper::count_of(const disk::Seat& seat) const {
-  Count& count = counts_[seat.member.number];
-  if (count.disk.lock() != seat.disk) count = {seat.disk};
-  return count;
+void Sweeper::request_all() {
+  const auto view = disks_.view();
+  const std::lock_guard lock(mutex_);
+  for (const disk::Seat& seat : view->seats) attachment_of(seat).due = attachment_of(seat).catalog_due = true;
 }
 
 void Sweeper::watch_for_changes() {
@@ -20,41 +20,45 @@ void Sweeper::watch_for_changes() {
   const std::lock_guard lock(mutex_);
   for (const disk::Seat& seat : view->seats) {
     if (!seat.online()) continue;
-    Count& count = count_of(seat);
+    Attachment& attachment = attachment_of(seat);
     const std::uint64_t now = seat.disk->foreign_changes();
-    if (std::exchange(count.seen, now) == now && count.checked != now) due_ = catalog_due_ = true;
+    if (std::exchange(attachment.seen, now) == now && attachment.checked != now) attachment.due = true;
   }
 }
 
-bool Sweeper::step() {
-  std::unique_lock lock(mutex_);
-  if (!std::exchange(due_, false)) return false;
-  bool catalog_too = std::exchange(catalog_due_, false);
+void Sweeper::sweep(const disk::Seat& seat, const Attachment& before, const catalog::Pace& pace) {
+  const std::uint64_t changes = seat.disk->foreign_changes();
+  const bool changed = changes != before.checked;
+  const std::vector<catalog::Flaw> flaws = catalog_.flaws();
+  // Only a closed segment's length is known.
+  if (changed) store_.writer().close_segment();
+  // The catalog's strays must be aside before they are listed.
+  if (changed || before.catalog_due ||
+      std::ranges::count(flaws, seat.member.number, &catalog::Flaw::disk) != 0)
+    catalog_.check_copy(seat, pace);
+  store::SweepReport report = store::sweep(store_, seat);
+  // They are being trimmed now.
+  report.excess_bytes = 0;
+  const std::lock_guard lock(mutex_);
+  reports_[seat.member.number] = std::move(report);
+  if (Attachment& now = attachments_[seat.member.number]; now.disk.lock() == seat.disk) {
+    now.checked = changes;
+    now.due = now.catalog_due;
+  }
+}
+
+bool Sweeper::step(const catalog::Pace& pace) {
   const auto view = disks_.view();
-  std::map<disk::DiskNumber, std::uint64_t> changes;
+  std::unique_lock lock(mutex_);
   for (const disk::Seat& seat : view->seats) {
-    if (!seat.online()) continue;
-    const std::uint64_t now = changes[seat.member.number] = seat.disk->foreign_changes();
-    catalog_too = catalog_too || now != count_of(seat).checked;
+    if (!seat.online() || !attachment_of(seat).due) continue;
+    const Attachment before = attachment_of(seat);
+    attachment_of(seat).catalog_due = false;
+    lock.unlock();
+    sweep(seat, before, pace);
+    return true;
   }
-  lock.unlock();
-  try {
-    for (const disk::Seat& seat : view->seats) {
-      if (!changes.contains(seat.member.number) || !seat.online()) continue;
-      // The catalog's strays must be aside before they are listed.
-      if (std::exchange(catalog_too, false)) catalog_.check_copies();
-      store::SweepReport report = store::sweep(store_, seat);
-      // They are being trimmed now.
-      report.excess_bytes = 0;
-      const std::lock_guard noting(mutex_);
-      reports_[seat.member.number] = std::move(report);
-      count_of(seat).checked = changes[seat.member.number];
-    }
-  } catch (const Error&) {
-    request(false);
-    throw;
-  }
-  return true;
+  return false;
 }
 
 void Sweeper::inspect() {
@@ -71,13 +75,20 @@ void Sweeper::inspect() {
 
 bool Sweeper::unchecked(const disk::Seat& seat) const {
   const std::lock_guard lock(mutex_);
-  return seat.online() && seat.disk->foreign_changes() != count_of(seat).checked;
+  return seat.online() && seat.disk->foreign_changes() != attachment_of(seat).checked;
 }
 
-store::SweepReport Sweeper::found_on(disk::DiskNumber disk) const {
-  const std::lock_guard lock(mutex_);
-  const auto found = reports_.find(disk);
-  return found == reports_.end() ? store::SweepReport() : found->second;
+store::SweepReport Sweeper::found_on(const disk::Seat& seat, bool fresh) {
+  std::unique_lock lock(mutex_);
+  const auto report = std::make_shared<store::SweepReport>(reports_[seat.member.number]);
+  lock.unlock();
+  if (!seat.online()) return {};
+  store::SweepReport known = *report;
+  if (!fresh || known.strays.empty() || seat.disk->slow()) return known;
+  const auto checking = seat.disk->read([report](disk::Files& files) {
+    std::erase_if(report->strays, [&](const std::string& name) { return !files.directory()->find(name); });
+  });
+  return checking.wait_briefly() ? *report : known;
 }
 
 }  // namespace sxrfs::upkeep

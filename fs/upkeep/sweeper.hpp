@@ -1,5 +1,7 @@
-// Decides when the disks' files are compared with the catalog, and keeps what was found. Thread-safe, but
-// only one thread may call step().
+// Decides when each disk's files are compared with the catalog, and keeps what was found. A disk is swept
+// when it has been attached, when another program has changed it, and on request.
+//
+// Thread-safe, but only one thread may call step().
 #pragma once
 
 #include "fs/store/sweep.hpp"
@@ -11,28 +13,31 @@ class Sweeper {
   Sweeper(disk::DiskSet& disks, catalog::Catalog& catalog, store::Store& store)
       : disks_(disks), catalog_(catalog), store_(store) {}
 
-  // Has the next step look at the segments, and with `catalog_too` at the catalog's files.
-  void request(bool catalog_too);
-  // Requests a sweep once another program has changed a disk and seems to have finished.
+  void request_all();
+  // Makes a sweep due once another program has changed a disk and seems to have finished.
   void watch_for_changes();
-  // False if none was due.
-  bool step();
+  // Sweeps one disk. False if none was due.
+  bool step(const catalog::Pace& pace);
   // For a pool that is not written: looks once, and marks what it finds in memory.
   void inspect();
 
-  // Another program has changed it since the last sweep.
+  // Another program has changed it since its last sweep.
   bool unchecked(const disk::Seat& seat) const;
-  store::SweepReport found_on(disk::DiskNumber disk) const;
+  // With `fresh` it asks the disk which of the strays are still there, and does not wait long.
+  store::SweepReport found_on(const disk::Seat& seat, bool fresh);
 
  private:
-  // Each attachment of a disk counts other programs' changes afresh.
-  struct Count {
+  // The counts are of Disk::foreign_changes(), which starts afresh with each attachment.
+  struct Attachment {
     std::weak_ptr<disk::Disk> disk;
     std::uint64_t seen = 0;
     std::uint64_t checked = 0;
+    bool due = true;
+    bool catalog_due = false;  // Joining has just checked that.
   };
 
-  Count& count_of(const disk::Seat& seat) const;
+  Attachment& attachment_of(const disk::Seat& seat) const;
+  void sweep(const disk::Seat& seat, const Attachment& before, const catalog::Pace& pace);
 
   disk::DiskSet& disks_;
   catalog::Catalog& catalog_;
@@ -40,9 +45,7 @@ class Sweeper {
   std::once_flag inspected_;
 
   mutable std::mutex mutex_;  // Guards the rest.
-  bool due_ = true;
-  bool catalog_due_ = false;
-  mutable std::map<disk::DiskNumber, Count> counts_;
+  mutable std::map<disk::DiskNumber, Attachment> attachments_;
   std::map<disk::DiskNumber, store::SweepReport> reports_;
 };
 

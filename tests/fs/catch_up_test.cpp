@@ -103,6 +103,37 @@ TEST(CatchUp, ATableWhoseSyncFailedIsNotTrustedForItsLength) {
   EXPECT_GT(struck, 0);
 }
 
+// No epoch records those failures, so all three disks are current at the next mount.
+TEST(CatchUp, ATableThatOnlyOneDiskSyncedReachesTheOthers) {
+  for (std::uint64_t luck = 0; luck < 8; ++luck) {
+    SCOPED_TRACE(luck);
+    Bench bench(kNarrow);
+    bench.grow_catalog("file", 50);
+    const tree::InodeId last = bench.add_file("last", 2000);
+    bench.commit();
+    catalog::Catalog& catalog = bench.pool->machinery().catalog;
+    catalog.tidy();
+    bench.crash();
+    const std::string table = bench.names(1, disk::kCatalogFolder, ".sst").back();
+    const std::string manifest = bench.names(1, disk::kCatalogFolder, "MANIFEST").back();
+    for (std::size_t i = 1; i < 3; ++i) {
+      bench.in_folder(i, disk::kCatalogFolder, [&](MemoryFolder& folder) {
+        // Not the last page, which the mount reads anyway.
+        folder.find(table).file->punch((15 + luck) * kPageBytes, kPageBytes);
+        folder.find(manifest).file->truncate(folder.find(manifest).file->size() - kPageBytes);
+        for (const auto& file : folder.all_files()) file->sync();
+      });
+    }
+    bench.mount();
+    bench.crash();
+    bench.mount({bench.disk(0)});
+    std::string bytes(2000, '?');
+    for (auto id = static_cast<std::uint64_t>(last) - 50; id <= static_cast<std::uint64_t>(last); ++id)
+      ASSERT_NO_THROW(
+          bench.pool->tree().read(tree::InodeId{id}, 0, std::as_writable_bytes(std::span(bytes))));
+  }
+}
+
 TEST(CatchUp, DisksThatBlipDoNotWaitForOneThatLacksMuch) {
   Bench bench(kWide);
   bench.rig.unplug(bench.disk(5));

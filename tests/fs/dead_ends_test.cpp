@@ -71,6 +71,51 @@ TEST(DeadEnds, AfterAnyWriteFailsOnEveryDiskThePoolWritesAgainWithNoNewMount) {
   }
 }
 
+// A long write leaves memory before its commit, and so cannot be written again.
+TEST(DeadEnds, StripesThatEveryDiskLostBeforeTheirSyncAskForANewMount) {
+  for (const bool is_long : {false, true}) {
+    SCOPED_TRACE(is_long);
+    Bench bench(kNarrow);
+    bench.end_segment();
+    bench.add_file("new", is_long ? 3 * store::Writer::batch_bytes(kNarrow) : kBlockBytes);
+    for (const std::string& path : bench.config.disks) bench.rig.afflict(path, Trouble::sync_error, 0, 1);
+    EXPECT_THROW(bench.commit(), Error);
+    for (std::size_t i = 0; i < 3; ++i) {
+      const std::string last = bench.names(i, disk::kSegmentFolder).back();
+      bench.in_folder(i, disk::kSegmentFolder, [&](MemoryFolder& folder) { folder.remove(last); });
+    }
+    bench.finish_jobs();
+    EXPECT_EQ(next_step_of(bench).kind, is_long ? Step::mount_again : Step::nothing);
+    bench.crash();
+    bench.mount();
+    EXPECT_EQ(bench.pool->tree().lookup(tree::kRoot, "new").has_value(), !is_long);
+    EXPECT_TRUE(bench.intact());
+  }
+}
+
+TEST(DeadEnds, AllDisksMayFailWhileTheCatalogShrinks) {
+  int struck = 0;
+  for (std::uint64_t delay = 0; delay < 24; ++delay) {
+    SCOPED_TRACE(delay);
+    Bench bench(kNarrow);
+    bench.grow_catalog("file", 100);
+    for (int i = 0; i < 100; ++i) delete_named(bench, "file" + std::to_string(i));
+    bench.commit();
+    catalog::Catalog& catalog = bench.pool->machinery().catalog;
+    catalog.tidy();
+    for (const std::string& path : bench.config.disks)
+      bench.rig.afflict(path, Trouble::write_error, delay, 1);
+    struck += catalog.shrink() ? 0 : 1;
+    for (const std::string& path : bench.config.disks) bench.rig.cure(path);
+    bench.finish_jobs();
+    ASSERT_EQ(bench.pool->status().read_only_reason, "");
+    bench.crash();
+    bench.mount();
+    ASSERT_TRUE(bench.intact());
+  }
+  EXPECT_GT(struck, 0);
+}
+
 TEST(DeadEnds, LongerNamesAndSmallHolesStopBeforeDeletingWould) {
   Bench bench(kMirror);
   tree::Tree& tree = bench.pool->tree();

@@ -61,6 +61,8 @@ class Handle {
 
 [[noreturn]] void throw_full() { throw Error(Fault::no_space, "No space left on device"); }
 
+std::uint64_t inode_of(const MemoryFile& file) { return reinterpret_cast<std::uintptr_t>(&file); }
+
 class DriveFile final : public disk::File {
  public:
   DriveFile(Handle drive, std::shared_ptr<MemoryFile> file, std::string name)
@@ -148,6 +150,8 @@ class DriveFile final : public disk::File {
     file_->allocate(size);
   }
 
+  std::uint64_t inode() override { return inode_of(*file_); }
+
   void drop_cache() override {
     const Lock lock = drive_.look();
     file_->drop_cache();
@@ -187,7 +191,8 @@ class DriveListing final : public disk::Listing {
 disk::Entry describe(const std::string& name, const MemoryFolder::Child& child) {
   if (child.folder) return {.name = name, .kind = disk::Entry::Kind::folder, .stamp = child.folder->stamp()};
   if (!child.file) return {.name = name, .kind = disk::Entry::Kind::other};
-  return {name, child.file->size(), disk::Entry::Kind::file, child.file->used()};
+  return {name, child.file->size(),   disk::Entry::Kind::file, child.file->used(), false,
+          0,    inode_of(*child.file)};
 }
 
 class DriveDirectory final : public disk::Directory {

@@ -79,6 +79,66 @@ TEST(Strays, AnOldLogUnderALaterNumberHidesNoNewerRecord) {
   }
 }
 
+TEST(Strays, AFileThatOneDiskCallsCURRENTDoesNotShutThePool) {
+  Bench bench(kNarrow);
+  bench.pool->machinery().catalog.tidy();
+  bench.write(100);
+  bench.crash();
+  const std::string name = catalog_file(bench, ".log");
+  bench.in_folder(0, disk::kCatalogFolder, [&](MemoryFolder& folder) {
+    folder.rename(name, "CURRENT" + name.substr(name.find('@')));
+  });
+  bench.mount();
+  EXPECT_TRUE(bench.intact());
+}
+
+// As `cp -a` and two `mv` do, or rsync with backups.
+TEST(Strays, NoWriteIsAnsweredThatWentToAFileWithoutItsName) {
+  for (const bool noticed_first : {false, true}) {
+    SCOPED_TRACE(noticed_first);
+    Bench bench(kNarrow);
+    bench.finish_jobs();
+    bench.write(kBlockBytes);
+    for (std::size_t i = 0; i < 3; ++i) {
+      for (const char* where : {disk::kCatalogFolder, disk::kSegmentFolder})
+        bench.in_folder(i, where, [](MemoryFolder& folder) { restore(folder, *back_up(folder), true); });
+    }
+    for (int tries = 0; tries < 3; ++tries) {
+      if (noticed_first || tries > 0) bench.pool->step();
+      if (noticed_first || tries > 0) bench.finish_jobs();
+      try {
+        bench.write(kBlockBytes);
+        break;
+      } catch (const Error& error) {
+        ASSERT_LT(tries, 2) << error.what();
+      }
+    }
+    bench.crash();
+    bench.mount();
+    EXPECT_TRUE(bench.read() == bench.committed);
+  }
+}
+
+TEST(Strays, WhatFsckHasMovedIsTakenBackOrReported) {
+  Bench bench(kNarrow);
+  bench.end_segment();
+  bench.crash();
+  const std::string name = bench.names(0, disk::kSegmentFolder).at(0);
+  bench.in_folder(0, "", [&](MemoryFolder& top) {
+    const auto lost = std::make_shared<MemoryFolder>();
+    top.add(disk::kLostAndFound, {nullptr, lost});
+    lost->add("#12", top.find(disk::kSegmentFolder).folder->find(name));
+    lost->add("#13", {std::make_shared<MemoryFile>()});
+    top.find(disk::kSegmentFolder).folder->remove(name);
+    top.add("catalog.old", {nullptr, std::make_shared<MemoryFolder>()});
+  });
+  bench.mount();
+  bench.finish_jobs();
+  const upkeep::Status status = bench.pool->status();
+  EXPECT_EQ(status.strays, (std::vector{bench.disk(0) + "/catalog.old", bench.disk(0) + "/lost+found/#13"}));
+  EXPECT_EQ(status.last_repair.bytes_written, 0U);
+}
+
 TEST(Strays, ALogThatIsMisnamedOnEveryDiskStopsTheMount) {
   for (const char* wrong : {"#1234", "000001.log@", "000009.lag@"}) {
     SCOPED_TRACE(wrong);
@@ -191,15 +251,15 @@ TEST(Strays, ASweepDeletesAShardThatHasMovedOnlyOnceTheMoveIsDurable) {
     bench.end_segment();
     bench.finish_jobs();
     upkeep::Machinery& pool = bench.pool->machinery();
-    const auto view = pool.disks->view();
+    const disk::DiskNumber number = pool.disks->view()->seats[0].member.number;
     const store::SegmentId id = pool.store.segments().last_id();
     // As a move leaves it: in memory the node is elsewhere, and the last commit says that it is here.
     pool.store.segments().update(id, [&](store::Segment& segment) {
-      std::ranges::replace(segment.disks, view->seats[0].member.number, disk::DiskNumber{9});
+      std::ranges::replace(segment.disks, number, disk::DiskNumber{9});
     });
     bench.rig.cut_power_after(writes);
     try {
-      store::sweep(pool.store, view->seats[0]);
+      store::sweep(pool.store, pool.disks->view()->seats[0]);
     } catch (const Error&) {
       ASSERT_FALSE(bench.rig.powered());
     }
@@ -209,7 +269,7 @@ TEST(Strays, ASweepDeletesAShardThatHasMovedOnlyOnceTheMoveIsDurable) {
     bench.crash();
     bench.mount();
     const store::Segment after = bench.pool->machinery().store.segments().at(id);
-    ASSERT_FALSE(deleted && std::ranges::count(after.disks, view->seats[0].member.number) != 0);
+    ASSERT_FALSE(deleted && std::ranges::count(after.disks, number) != 0);
   }
 }
 

@@ -53,7 +53,8 @@ void Simulation::take(const control::NextStep& step, const upkeep::Status& statu
     case Step::repair:
       break;
     case Step::mount_again:
-      if (machinery().disks->started()) throw Violation("a mount that has written asks for a new one");
+      if (machinery().disks->started() && !machinery().store.writes_are_lost())
+        throw Violation("a mount that has written asks for a new one");
       drop_pool();
       return mount();
     case Step::salvage:
@@ -71,13 +72,13 @@ void Simulation::take(const control::NextStep& step, const upkeep::Status& statu
     }
     case Step::clear_strays:
       for (const std::string& stray : status.strays) {
-        const std::size_t leaf = stray.rfind('/');
-        const std::size_t folder = stray.rfind('/', leaf - 1);
-        rig_.reach_into(stray.substr(0, folder), [&](MemoryFolder& disk, Dice&) {
-          if (const auto found = disk.find(stray.substr(folder + 1, leaf - folder - 1)).folder) {
-            found->remove(stray.substr(leaf + 1));
-            found->sync();
-          }
+        // A drive's path has two parts.
+        const std::size_t end = stray.find('/', stray.find('/', 1) + 1);
+        rig_.reach_into(stray.substr(0, end), [name = stray.substr(end + 1)](MemoryFolder& disk, Dice&) {
+          MemoryFolder* folder =
+              disk::folder_of(name).empty() ? &disk : disk.find(disk::folder_of(name)).folder.get();
+          if (folder != nullptr) folder->remove(disk::leaf_of(name));
+          if (folder != nullptr) folder->sync();
         });
       }
       return;

@@ -150,7 +150,12 @@ def test_what_df_offers_fits_when_disks_share_a_filesystem(make_pool, make_drive
 def test_df_and_du_follow_the_data(make_pool, make_drive):
     pool = memory_pool(make_pool, make_drive)
     mnt = mount_settled(pool)
-    free, used, inodes = free_bytes(mnt), used_bytes(mnt), os.statvfs(mnt).f_files - os.statvfs(mnt).f_ffree
+
+    def inodes_in_use():
+        space = os.statvfs(mnt)
+        return space.f_files - space.f_ffree
+
+    free, used, inodes = free_bytes(mnt), used_bytes(mnt), inodes_in_use()
 
     def assert_holds(mebibytes):
         sync(mnt)
@@ -161,7 +166,7 @@ def test_df_and_du_follow_the_data(make_pool, make_drive):
     write_large(mnt / "file", 40)
     os.link(mnt / "file", mnt / "link")
     assert_holds(40)
-    assert os.statvfs(mnt).f_files - os.statvfs(mnt).f_ffree == inodes + 1
+    assert inodes_in_use() == inodes + 1
     with opened(mnt / "file") as file:
         os.ftruncate(file, GIB)
         fallocate(file, PUNCH_HOLE | KEEP_SIZE, 4 * MIB, 16 * MIB)
