@@ -322,7 +322,11 @@ std::vector<StagedPtr> Writer::make_durable(Generation generation, const std::se
     return true;
   });
   lock.unlock();
-  while (send_batch([&] { return queue_.front()->generation <= generation; })) land(4);
+  // The last few keep their bytes until the sync, so that they can be written again if every disk fails it.
+  constexpr std::size_t kKept = 4;
+  for (std::size_t sent = 1; send_batch([&] { return queue_.front()->generation <= generation; }); ++sent) {
+    if (sent > kKept) land(kKept);
+  }
   encoding_.wait();
   sync_segments();
   land(0);

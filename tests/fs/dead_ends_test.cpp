@@ -167,6 +167,7 @@ TEST(DeadEnds, FewInodesLastThroughManyMounts) {
   for (int mount = 0; mount < 30; ++mount) {
     SCOPED_TRACE(mount);
     bench.mount();
+    bench.finish_jobs();
     bench.add_file(std::to_string(mount));
     bench.commit();
     expect_no_disk_has_failed(bench);
