@@ -57,6 +57,8 @@ class Replay {
 
   void run(const OldFile& file) {
     const FileContents contents = file.read();
+    // An emptied log shows no more than a deleted one.
+    if (contents.runs.empty() && !contents.damaged_end) return;
     ParsedLog log = parts_of(contents);
     const auto in_tables = [&](const Part& part) { return part.commit && part.commit <= remains_.commit; };
     const auto first_new = std::find_if(log.parts.rbegin(), log.parts.rend(), in_tables).base();

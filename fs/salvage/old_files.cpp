@@ -57,16 +57,31 @@ struct Sighted {
   std::optional<Birth> birth;
 };
 
+bool cannot_open(disk::Disk& disk, const std::string& path, const disk::Entry& entry) {
+  if (!entry.is_file()) return true;
+  const auto denied = std::make_shared<bool>(false);
+  const auto opening = disk.read([path, denied](disk::Files& files) {
+    try {
+      files.directory()->open_to_read(path);
+    } catch (const Error& error) {
+      *denied = error.fault() == Fault::access;
+    }
+  });
+  return opening.wait() && *denied;
+}
+
 std::vector<Sighted> list_copies(const disk::View& view) {
   std::vector<Sighted> found;
   for (const disk::Seat& seat : view.seats) {
     if (!seat.readable()) continue;
-    for (const std::string folder : {disk::kCatalogFolder, kStrayFolder}) {
+    for (const std::string folder : {disk::kCatalogFolder, disk::kStrayFolder}) {
       for (const disk::Entry& entry : list_folder(*seat.disk, folder)) {
-        found.push_back({{seat.disk, folder + "/" + entry.name, entry.size / kFrameBytes,
-                          seat.current && folder == disk::kCatalogFolder},
-                         parse_name(entry.name),
-                         birth_in_name(entry.name)});
+        const std::string path = folder + "/" + entry.name;
+        found.push_back(
+            {{seat.disk, path, entry.size / kFrameBytes, seat.current && folder == disk::kCatalogFolder,
+              cannot_open(*seat.disk, path, entry)},
+             parse_name(entry.name),
+             birth_in_name(entry.name)});
       }
     }
   }
@@ -149,6 +164,11 @@ Buffer read_what_reads(disk::Disk& disk, const std::string& path, std::uint64_t 
 
 bool OldFile::in_place() const { return std::ranges::any_of(copies, &Copy::in_place); }
 
+bool OldFile::is_barred() const {
+  return everywhere &&
+         std::ranges::any_of(copies, [](const Copy& copy) { return copy.in_place && copy.barred; });
+}
+
 FileContents OldFile::read() const {
   const std::uint64_t longest = std::ranges::max(copies, {}, &Copy::frames).frames;
   FileContents contents;
@@ -178,7 +198,7 @@ FileContents OldFile::read() const {
   }
   for (std::size_t i = 0; i < starts.size(); ++i) contents.runs[i].synced = starts[i] < durable;
   contents.has_holes = first_lost && *first_lost < durable;
-  contents.damaged_end = last_common_loss > durable;
+  contents.damaged_end = last_common_loss > durable || (contents.runs.empty() && is_barred());
   return contents;
 }
 
@@ -228,10 +248,13 @@ std::vector<OldFile> find_old_files(const disk::View& view) {
       std::tie(file.kind, file.number) =
           std::ranges::max_element(votes, {}, [](const auto& vote) { return vote.second; })->first;
     }
-    if (!lengths.empty() && std::ssize(lengths) == std::ranges::count(view.seats, true, &disk::Seat::current))
+    file.everywhere =
+        !lengths.empty() && std::ssize(lengths) == std::ranges::count(view.seats, true, &disk::Seat::current);
+    if (file.everywhere)
       file.common_frames =
           std::ranges::min_element(lengths, {}, [](const auto& it) { return it.second; })->second;
     std::ranges::stable_partition(file.copies, &OldFile::Copy::in_place);
+    file.proven = gather(file, 0, 1).frames[0] || !file.read().runs.empty();
   }
   return files;
 }

@@ -14,8 +14,6 @@
 
 namespace sxrfs::salvage {
 
-inline constexpr const char* kStrayFolder = "strays";
-
 enum class FileKind : std::uint8_t { table, log, manifest, current, next_current, other };
 
 // Sound frames that follow each other.
@@ -38,6 +36,7 @@ struct OldFile {
     std::string path;
     std::uint64_t frames = 0;
     bool in_place = false;  // In the catalog folder of a current disk.
+    bool barred = false;    // It is a link, or may not be opened.
   };
 
   catalog::Birth birth;
@@ -46,8 +45,12 @@ struct OldFile {
   std::uint64_t number = 0;  // RocksDB's.
   std::vector<Copy> copies;
   std::uint64_t common_frames = 0;  // The length of the shortest copy, if every current disk has one.
+  bool everywhere = false;          // Every current disk has a copy in place.
+  bool proven = false;              // Some frame verifies, so it is this pool's.
 
   bool in_place() const;
+  // Every current disk has it, and on some it cannot be opened.
+  bool is_barred() const;
   // Tables aside, each sync starts a new run.
   FileContents read() const;
   // Of a table. Throws Fault::io if the bytes are lost.

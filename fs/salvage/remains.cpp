@@ -7,6 +7,7 @@ namespace sxrfs::salvage {
 
 void Remains::add(OldTable table) {
   gaps.insert(gaps.end(), table.gaps.begin(), table.gaps.end());
+  unwritten.insert(unwritten.end(), table.unwritten.begin(), table.unwritten.end());
   if (table.chunks.empty()) return;
   bytes += table.bytes;
   const auto place = std::ranges::upper_bound(

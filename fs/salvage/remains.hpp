@@ -28,6 +28,7 @@ struct Remains {
   std::vector<OldTable> tables;  // In the order of their first keys, and none is empty.
   std::map<std::string, Record> logged;
   std::vector<Gap> gaps;
+  std::vector<Gap> unwritten;  // Of the tables that have no end.
   std::uint64_t commit = 0;
   std::uint64_t bytes = 0;  // Of the tables and logs.
   bool used_manifest = false;

@@ -15,6 +15,8 @@
 namespace sxrfs::salvage {
 namespace {
 
+constexpr std::uint64_t kCommitsSkipped = std::uint64_t{1} << 30U;
+
 std::unique_ptr<disk::DiskSet> lock_disks(const config::Config& config, const upkeep::Options& options) {
   auto sightings = disk::look_at(config.disks, upkeep::disk_settings_for(config, options));
   // A foreign disk is refused before its lock is tried.
@@ -31,6 +33,20 @@ void require_majority(const disk::DiskSet& disks) {
                 lack +
                     ". The others may have a newer catalog, so bring them back. If they are lost "
                     "for good, add `--force`");
+  }
+}
+
+// Its records are not lost, and would be once the new catalog stood.
+void require_openable(const std::vector<OldFile>& files) {
+  for (const OldFile& file : files) {
+    if (file.proven || !file.is_barred() || (file.kind != FileKind::table && file.kind != FileKind::log))
+      continue;
+    const auto barred = std::ranges::find_if(file.copies, &OldFile::Copy::barred);
+    throw Error(
+        Fault::refused,
+        fmt::format("{}/{} is a link or may not be read, and no disk has a sound copy. Put the file itself "
+                    "there and let this user read it, or add `--force` to give it up",
+                    barred->disk->path(), barred->path));
   }
 }
 
@@ -127,6 +143,7 @@ Report run(const config::Config& config, const upkeep::Options& options, bool dr
     throw Error(Fault::refused, "none of these disks has the pool's newest catalog. Bring back the others");
 
   const std::vector<OldFile> old_files = find_old_files(*view);
+  if (!options.force) require_openable(old_files);
   const Remains remains = select_remains(old_files, view->roster);
   if (remains.tables.empty() && remains.logged.empty())
     throw Error(Fault::too_few_disks,
@@ -175,7 +192,8 @@ Report run(const config::Config& config, const upkeep::Options& options, bool dr
   disks->new_epoch({.force = options.force});
   remove_abandoned(*view, old_files);
   stripes.write_files();
-  const std::uint64_t commit = std::max(remains.commit, view->roster.least_commit) + 1;
+  // A log that is out of sight now must never pass for one that follows the new catalog.
+  const std::uint64_t commit = std::max(remains.commit, view->roster.least_commit) + kCommitsSkipped;
   NewCatalog fresh(*disks, first_free_number(old_files, remains));
   const Sink sink = [&](const std::string& name, std::string_view value) { fresh.put(name, value); };
   sink(key(Table::commit), WireWriter().number(commit).take());

@@ -10,7 +10,7 @@ namespace {
 
 std::string stray_name(store::SegmentId segment) {
   const std::string name = store::file_name(segment);
-  return kStrayFolder + name.substr(name.find('/'));
+  return disk::kStrayFolder + name.substr(name.find('/'));
 }
 
 }  // namespace
@@ -20,7 +20,7 @@ SegmentFiles::SegmentFiles(disk::DiskSet& disks) : view_(disks.view()) {
     if (!seat.readable()) continue;
     for (const bool set_aside : {false, true}) {
       for (const disk::Entry& entry :
-           list_folder(*seat.disk, set_aside ? kStrayFolder : disk::kSegmentFolder)) {
+           list_folder(*seat.disk, set_aside ? disk::kStrayFolder : disk::kSegmentFolder)) {
         const store::SegmentId id{parse_hex(entry.name).value_or(0)};
         if (store::file_name(id).ends_with("/" + entry.name) && entry.size != 0 &&
             size(id, seat.member.number) == 0)
@@ -105,7 +105,7 @@ void SegmentFiles::set_aside(store::SegmentId segment) const {
   for (const Shard& shard : shards(segment)) {
     if (shard.set_aside) continue;
     on_disk(shard.disk, [segment](disk::Files& files) {
-      files.make_folder(kStrayFolder);
+      files.make_folder(disk::kStrayFolder);
       files.directory()->sync_folder("");
       std::string free = stray_name(segment);
       for (int suffix = 1; files.directory()->open_to_read(free); ++suffix)

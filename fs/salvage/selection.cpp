@@ -85,10 +85,7 @@ std::optional<OldTable> find_listed(const FileList& files, const Manifest& manif
   return std::nullopt;
 }
 
-// Whether `later`, of the last level, was made from `table`. Its sequence numbers are gone, so only the
-// records can tell. If `table` is still in use, each of its records is a change to the one in `later`.
-bool was_made_from(const OldTable& later, const OldTable& table) {
-  if (table.commit && later.commit) return *table.commit <= *later.commit;
+bool mostly_repeats(const OldTable& later, const OldTable& table) {
   constexpr std::uint64_t kLeastAlike = 8;
   std::uint64_t alike = 0;
   std::uint64_t unlike = 0;
@@ -104,6 +101,45 @@ bool was_made_from(const OldTable& later, const OldTable& table) {
   return alike >= kLeastAlike && alike > unlike;
 }
 
+// Tells which tables RocksDB had merged into the last level, where sequence numbers are gone. Equal records
+// are no proof, since a file may be written again with the same bytes. So it goes by `C`: a table in use has
+// a later one than the last level.
+class Merges {
+ public:
+  // `tables` are oldest first.
+  explicit Merges(const std::vector<OldTable>& tables) {
+    for (const OldTable& table : tables) {
+      if (table.last_level && table.commit) newest_ = &table;
+    }
+    for (const OldTable& table : tables) {
+      if (!is_outdated(table)) continue;
+      any_outdated_ = true;
+      may_be_running_ = may_be_running_ || table.last_level;
+    }
+  }
+
+  // `later` is of the last level.
+  bool made_from(const OldTable& later, const OldTable& table) const {
+    if (table.last_level) return true;
+    if (table.commit ? !is_outdated(table) : !any_outdated_) return false;
+    if (table.commit && later.commit) return *table.commit <= *later.commit;
+    if (later.file->birth >= newest_->file->birth) return table.commit || mostly_repeats(later, table);
+    // A merge writes its tables in the order of their keys, so this one is from an earlier merge.
+    if (may_be_running_ && later.keys().first > key(Table::commit)) return false;
+    return mostly_repeats(later, table);
+  }
+
+ private:
+  bool is_outdated(const OldTable& table) const {
+    return newest_ != nullptr && table.file->birth < newest_->file->birth && table.commit &&
+           table.commit <= newest_->commit;
+  }
+
+  const OldTable* newest_ = nullptr;  // Of those in the last level that have `C`.
+  bool any_outdated_ = false;
+  bool may_be_running_ = false;  // The merge that made newest_ has not deleted what it read.
+};
+
 void mark_superseded(std::vector<OldTable>& tables) {
   // Only salvage's first table has nothing but `C`, and its catalog replaces all earlier ones.
   disk::Epoch salvaged;
@@ -116,10 +152,11 @@ void mark_superseded(std::vector<OldTable>& tables) {
 
   // Oldest first, so that each is compared with later ones that are still untouched.
   std::ranges::sort(tables, {}, [](const OldTable& table) { return table.file->birth; });
+  const Merges merges(tables);
   for (auto table = tables.begin(); table != tables.end(); ++table) {
     for (auto later = table + 1; later != tables.end() && !table->chunks.empty(); ++later) {
       if (!later->last_level || !later->keys().meets(table->keys())) continue;
-      if (!table->last_level && !was_made_from(*later, *table)) continue;
+      if (!merges.made_from(*later, *table)) continue;
       table->superseded.insert(table->superseded.end(), later->spans.begin(), later->spans.end());
     }
   }
@@ -178,7 +215,8 @@ Remains by_tables(const FileList& files, const ReadManifest& manifest, const std
   const FileList logs = newest_logs(files, manifest);
   const auto logged = commits_in(logs);
   std::erase_if(tables, [&](const OldTable& table) {
-    return !table.finished && table.commit && logged.contains(*table.commit);
+    const bool torn = !table.finished || (!table.gaps.empty() && !table.last_level);
+    return torn && table.commit && logged.contains(*table.commit);
   });
   mark_superseded(tables);
   Remains remains{.gaps = missing, .last_file_number = manifest.next_file};
@@ -192,6 +230,14 @@ bool is_fresh_from_salvage(const FileList& files) {
   return std::ranges::any_of(files, [&](const OldFile* file) {
     return file->kind == FileKind::current && file->birth == catalog::Birth{files.back()->birth.epoch, 1};
   });
+}
+
+// With no sound frame it is only a name, which counts if all the disks have it and the pool had that epoch.
+bool is_believed(const OldFile& file, const disk::Roster& roster) {
+  const disk::Epoch epoch = file.birth.epoch;
+  const bool known = epoch == roster.epoch || std::ranges::count(roster.history, epoch) != 0 ||
+                     (!roster.history.empty() && epoch < roster.history.front());
+  return file.proven || (file.everywhere && known);
 }
 
 Remains select(const FileList& files) {
@@ -221,7 +267,7 @@ Remains select_remains(const std::vector<OldFile>& files, const disk::Roster& ro
   const std::set<disk::Epoch> abandoned = abandoned_epochs(files);
   FileList usable;
   for (const OldFile& file : files) {
-    if (!abandoned.contains(file.birth.epoch)) usable.push_back(&file);
+    if (!abandoned.contains(file.birth.epoch) && is_believed(file, roster)) usable.push_back(&file);
   }
   Remains remains = select(usable);
   const bool counted = remains.is_sure_of(key(Table::commit));
@@ -236,6 +282,9 @@ Remains select_remains(const std::vector<OldFile>& files, const disk::Roster& ro
       remains.ending = Ending::cut;
     } else if (left_open || remains.commit > roster.least_commit) {
       remains.ending = Ending::unproven;
+    } else {
+      // It was closed, so no table was still being written.
+      remains.gaps.insert(remains.gaps.end(), remains.unwritten.begin(), remains.unwritten.end());
     }
   }
   return remains;

@@ -84,8 +84,14 @@ OldTable::OldTable(const OldFile& source, const ListedTable* listed) : file(&sou
   if (!complete) gaps.push_back({{from, limits.last}});
   for (Gap& gap : gaps)
     gap.sequence = listed != nullptr ? listed->newest : spans.empty() ? UINT64_MAX : newest;
-  // A table that was still being written has lost nothing: all that it was made from is still there.
-  if (listed == nullptr && !finished && !contents.damaged_end) gaps.clear();
+  if (listed != nullptr || contents.damaged_end || gaps.empty()) return;
+  const auto full_length = [&](const OldFile::Copy& copy) {
+    return copy.frames * catalog::kFrameBytes >= bytes;
+  };
+  if (finished && std::ranges::count_if(source.copies, full_length) > 1) return;
+  // At most one disk has its end, so it was still being written. All that it was made from is still there.
+  finished = false;
+  unwritten.swap(gaps);
 }
 
 TableCursor::TableCursor(const OldTable& table, const std::string& from)

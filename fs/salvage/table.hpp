@@ -30,9 +30,10 @@ struct OldTable {
   std::vector<Chunk> chunks;
   std::vector<KeyRange> spans;  // Nothing is lost inside one.
   std::vector<Gap> gaps;
-  std::uint64_t bytes = 0;  // Up to the last sound frame.
-  bool finished = false;    // It has its footer.
-  bool last_level = false;  // It has sequence numbers of 0, so nothing older lay under it.
+  std::vector<Gap> unwritten;  // They are no loss if it was still being written.
+  std::uint64_t bytes = 0;     // Up to the last sound frame.
+  bool finished = false;       // It has its footer, and seems to have been synced.
+  bool last_level = false;     // It has sequence numbers of 0, so nothing older lay under it.
   std::optional<std::uint64_t> commit;
   std::vector<KeyRange> superseded;  // Here a later table has taken its records in.
 };

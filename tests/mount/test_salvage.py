@@ -69,6 +69,21 @@ def test_a_lost_page_is_listed_and_gives_errors(make_pool):
     assert pool.status()["state"] == "healthy"
 
 
+def test_it_refuses_a_log_that_is_a_link_on_every_disk(make_pool, tmp_path):
+    pool = make_pool("mds 2 1")
+    files = write_files(pool.mount(), {"tiny": noise(100)})
+    pool.kill()
+    logs = [path for disk in pool.disks for path in disk.glob("catalog/*.log@*")]
+    for number, log in enumerate(logs):
+        log.symlink_to(shutil.move(log, tmp_path / f"log{number}"))
+    assert logs[0].name in pool.run("salvage", expect=1).stderr
+    assert "Lost: the end" in pool.run("salvage", "--dry-run", "--force", expect=4).stdout
+    for log in logs:
+        shutil.move(log.readlink(), log)
+    pool.run("salvage")
+    assert_holds(pool.mount(), files)
+
+
 def test_it_refuses_a_mounted_pool(make_pool):
     pool = make_pool("mds 2 1")
     pool.mount()

@@ -153,6 +153,89 @@ TEST(Salvage, OrdersTablesOfSeveralLevelsWithoutTheManifest) {
   wreck.expect_all_saved();
 }
 
+TEST(Salvage, KeepsATableThatMostlyRepeatsTheLastLevel) {
+  for (std::uint64_t seed = 1; seed <= seed_count(2) && !HasFailure(); ++seed) {
+    Wreck wreck(seed, {codec::Kind::mds, 2, 1, 1});
+    // As when a tree is copied again, with a few files changed.
+    for (std::uint64_t round = 0; round < 3; ++round) {
+      for (std::uint64_t file = 0; file < 1600; ++file) {
+        const std::string name = "file" + std::to_string(file);
+        wreck.pool->tree().change(wreck.put(name, "-"), {.size = 0});
+        wreck.put(name, Dice(file % 5 == 0 ? 10000 * round + file : file).noise(2000));
+        if (file % 100 == 0) wreck.pool->tree().commit();
+      }
+      wreck.flush();
+    }
+    wreck.crash();
+    lose_manifest(wreck);
+    wreck.expect_all_saved();
+  }
+}
+
+TEST(Salvage, ALogOfAnotherPoolHidesNothing) {
+  for (const std::string folder : {"catalog", "strays"}) {
+    Wreck wreck(1);
+    wreck.put("old", "bytes");
+    wreck.flush();
+    wreck.put("new", "bytes");
+    wreck.crash();
+    wreck.disk(1)->make_folder(folder);
+    wreck.disk(1)
+        ->open_to_write(folder + "/000099.log@63-1-5")
+        ->write(0, bytes_of(wreck.dice.noise(kPageBytes)));
+    wreck.expect_all_saved();
+  }
+}
+
+TEST(Salvage, SaysThatALogIsEmptied) {
+  Wreck wreck(1);
+  wreck.put("old", "bytes");
+  wreck.close();
+  wreck.mount();
+  wreck.put("new", "bytes");
+  wreck.crash();
+  const std::string log = wreck.files(".log").back();
+  for (std::size_t i = 0; i < 3; ++i) wreck.disk(i)->open_to_write(log)->truncate(0);
+  EXPECT_EQ(wreck.salvage().ending, salvage::Ending::cut);
+  EXPECT_EQ(wreck.judge(), 1U);
+}
+
+TEST(Salvage, ALogThatAnEarlierSalvageLackedBringsNothingBack) {
+  Wreck wreck(1);
+  wreck.put("file", "first");
+  wreck.close();
+  wreck.mount();
+  for (int i = 0; i < 20; ++i) {
+    wreck.put("file", "stale");
+    wreck.pool->tree().commit();
+  }
+  wreck.crash();
+  const std::string log = wreck.files(".log").back();
+  for (std::size_t i = 0; i < 2; ++i) wreck.disk(i)->remove(log);
+  wreck.salvage(false, {wreck.config.disks[2]});
+  wreck.mount({wreck.config.disks[2]});
+  wreck.put("file", "fresh");
+  wreck.close();
+  lose_manifest(wreck);
+  wreck.expect_all_saved();
+}
+
+TEST(Salvage, SaysThatATableIsCutShortWithoutTheManifest) {
+  Wreck wreck(1);
+  for (const char* bytes : {"old", "new"}) {
+    for (int i = 0; i < 40; ++i) wreck.put("file" + std::to_string(i), bytes + wreck.dice.noise(1500));
+    wreck.flush();
+  }
+  wreck.put("last", "bytes");
+  wreck.close();
+  auto tables = wreck.files(".sst");
+  std::erase_if(tables, [&](const std::string& path) { return wreck.pages(path) < 10; });
+  for (std::size_t i = 0; i < 3; ++i) wreck.disk(i)->open_to_write(tables.back())->truncate(0);
+  lose_manifest(wreck);
+  EXPECT_FALSE(wreck.salvage().all_saved());
+  wreck.judge();
+}
+
 TEST(Salvage, OldFilesThatOutliveASalvageBringNothingBack) {
   Wreck wreck(1);
   wreck.put("deleted", "bytes");
@@ -169,20 +252,45 @@ TEST(Salvage, OldFilesThatOutliveASalvageBringNothingBack) {
 }
 
 TEST(Salvage, PassesOverAHalfWrittenTable) {
+  // A power cut may keep the later pages of a file and not the earlier ones.
+  for (const bool has_footer : {false, true}) {
+    Wreck wreck(1);
+    wreck.churn(200);
+    wreck.pool->tree().commit();
+    std::map<std::string, std::string> before;
+    for (const std::string& path : wreck.files("")) before[path] = wreck.read_file(path);
+    wreck.flush();
+    wreck.crash();
+    const std::string table = wreck.files(".sst").back();
+    std::string half = wreck.read_file(table);
+    const std::size_t middle = wreck.pages(table) / 2 * kPageBytes;
+    half.replace(middle, has_footer ? kPageBytes : std::string::npos, has_footer ? kPageBytes : 0, '\0');
+    for (const std::string& path : wreck.files("")) wreck.lose_file(path);
+    for (const auto& [path, bytes] : before) wreck.write_file(path, bytes);
+    wreck.write_file(table, half);
+    lose_manifest(wreck);
+    wreck.expect_all_saved();
+  }
+}
+
+TEST(Salvage, ADiskThatLacksATableDoesNotExcuseItsLostPage) {
   Wreck wreck(1);
-  wreck.churn(200);
-  wreck.pool->tree().commit();
-  std::map<std::string, std::string> before;
-  for (const std::string& path : wreck.files("")) before[path] = wreck.read_file(path);
+  for (int i = 0; i < 40; ++i) wreck.put("file" + std::to_string(i), wreck.dice.noise(1500));
   wreck.flush();
+  for (int i = 0; i < 40; ++i) {
+    wreck.pool->tree().change(wreck.put("file" + std::to_string(i), "-"), {.size = 0});
+    wreck.put("file" + std::to_string(i), wreck.dice.noise(1500));
+  }
+  wreck.flush();
+  wreck.put("last", "bytes");
   wreck.crash();
   const std::string table = wreck.files(".sst").back();
-  const std::string half = wreck.read_file(table).substr(0, wreck.pages(table) / 2 * kPageBytes);
-  for (const std::string& path : wreck.files("")) wreck.lose_file(path);
-  for (const auto& [path, bytes] : before) wreck.write_file(path, bytes);
-  wreck.write_file(table, half);
+  wreck.lose_page(table, wreck.pages(table) / 2);
+  wreck.disk(2)->remove(table);
   lose_manifest(wreck);
-  wreck.expect_all_saved();
+  wreck.salvage();
+  wreck.judge();
+  EXPECT_TRUE(std::ranges::count(wreck.findings, Harm::uncertain, &salvage::Finding::harm) != 0);
 }
 
 TEST(Salvage, SaysThatALogIsGone) {

@@ -102,24 +102,51 @@ TEST(SalvageLosses, AreAnnouncedForAPageOfTheLog) {
 }
 
 // What a mount would find is what the salvage must keep, with whatever RocksDB left half done.
+void cut_power_during(Wreck& wreck, const std::function<void()>& step) {
+  wreck.rig.cut_power_after(wreck.dice.below(300));
+  try {
+    while (wreck.rig.powered()) step();
+  } catch (const Error& error) {
+    EXPECT_FALSE(wreck.rig.powered()) << error.what();
+  }
+  wreck.pool.reset();
+  Counts ignored;
+  wreck.rig.restart(wreck.dice.one_in(2), ignored);
+  upkeep::Options options = wreck.rig.options(false);
+  options.read_only = true;
+  wreck.expected = list_tree(upkeep::Pool(wreck.config, options).tree());
+}
+
+TEST(SalvageLosses, NoneAfterAPowerCutAmongSeveralLevels) {
+  for (std::uint64_t seed = 1; seed <= seed_count(1) && !HasFailure(); ++seed) {
+    SCOPED_TRACE("seed " + std::to_string(seed));
+    Wreck wreck(seed, {codec::Kind::mds, 2, 1, 1});
+    const auto step = [&] {
+      for (int i = 0; i < 100; ++i) {
+        const std::uint64_t file = wreck.dice.below(2000);
+        const std::string name = "file" + std::to_string(file);
+        wreck.pool->tree().change(wreck.put(name, "-"), {.size = 0});
+        wreck.put(name, wreck.dice.one_in(5) ? wreck.dice.noise(2000) : Dice(file).noise(2000));
+        if (wreck.dice.one_in(10)) wreck.pool->tree().unlink(tree::kRoot, name);
+      }
+      wreck.pool->tree().commit();
+    };
+    for (std::uint64_t steps = 10 + wreck.dice.below(40); steps > 0; --steps) step();
+    cut_power_during(wreck, step);
+    for (const std::string& path : wreck.files("MANIFEST")) wreck.lose_file(path);
+    EXPECT_EQ(wreck.salvage().findings, 0U);
+    EXPECT_EQ(wreck.judge(), wreck.expected.size());
+    EXPECT_EQ(wreck.found.size(), wreck.expected.size());
+  }
+}
+
 TEST(SalvageLosses, NoneAfterAPowerCut) {
   for_histories(12, [](Wreck& wreck) {
     wreck.mount();
-    wreck.rig.cut_power_after(wreck.dice.below(300));
-    try {
-      while (wreck.rig.powered()) {
-        wreck.churn(10);
-        if (wreck.dice.one_in(2)) wreck.flush();
-      }
-    } catch (const Error& error) {
-      ASSERT_FALSE(wreck.rig.powered()) << error.what();
-    }
-    wreck.pool.reset();
-    Counts ignored;
-    wreck.rig.restart(wreck.dice.one_in(2), ignored);
-    upkeep::Options options = wreck.rig.options(false);
-    options.read_only = true;
-    wreck.expected = list_tree(upkeep::Pool(wreck.config, options).tree());
+    cut_power_during(wreck, [&] {
+      wreck.churn(10);
+      if (wreck.dice.one_in(2)) wreck.flush();
+    });
     if (wreck.dice.one_in(2)) {
       for (const std::string& path : wreck.files("MANIFEST")) wreck.lose_file(path);
     }

@@ -72,7 +72,7 @@ Listing list_tree(tree::Tree& tree) {
 }
 
 Wreck::Wreck(std::uint64_t seed, const codec::Params& code)
-    : rig(seed), dice(seed), config(make_pool(rig, code, code.n)) {
+    : world(~seed), rig(seed), dice(seed), config(make_pool(rig, code, code.n)) {
   mount();
 }
 

@@ -10,6 +10,7 @@
 
 #include "fs/salvage/salvage.hpp"
 #include "tests/fs/rig.hpp"
+#include "tests/fs/world.hpp"
 
 namespace sxrfs::test {
 
@@ -63,6 +64,7 @@ class Wreck {
   void expect_all_saved();
   bool reported(const std::string& path, salvage::Harm harm) const;
 
+  World world;  // So that a seed repeats, with its compactions.
   Rig rig;
   Dice dice;
   config::Config config;
