@@ -22,7 +22,7 @@ _sxrfs() {
     --stripe-size) _sxrfs_offer '16K 32K 64K 128K 256K 512K 1M 2M 4M' ;;
     -n | -k | -d | --tolerate) ;;
     -o | --options)
-      _sxrfs_offer 'ro rw force noatime relatime allow_other allow_root nosuid nodev noexec sync' \
+      _sxrfs_offer 'ro rw force noatime relatime allow_other allow_root nosuid nodev noexec sync dirsync' \
         "${current%"${current##*,}"}"
       ;;
     *)
