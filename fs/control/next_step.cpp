@@ -98,7 +98,8 @@ std::optional<NextStep> for_space(const upkeep::Status& status, const std::strin
     return NextStep{
         Kind::make_room,
         fmt::format("The pool is full, since {1} has no room for more of the catalog, which every disk "
-                    "holds. Delete files, or run `sxrfs replace {0} {2} NEW` with a larger disk.",
+                    "holds. Delete files in the pool or beside it, or run `sxrfs add {0} DIR`, or `sxrfs "
+                    "replace {0} {2} NEW` with a larger disk.",
                     pool, disk->path, shell_word(disk->path)),
         disk->path};
   }

@@ -14,6 +14,12 @@ namespace {
 constexpr auto kSlowAfter = std::chrono::milliseconds(700);
 constexpr int kMostStrikes = 32;
 
+// A disk that has lost only its catalog still has shards to give.
+void require_in_place(Files& files) {
+  const auto directory = files.directory();
+  directory->check_in_place(directory->find(kSegmentFolder) ? kSegmentFolder : kCatalogFolder);
+}
+
 }  // namespace
 
 struct Queue {
@@ -85,7 +91,7 @@ struct DiskCore : std::enable_shared_from_this<DiskCore> {
 
   bool in_place() {
     try {
-      files.directory()->check_in_place(kCatalogFolder);
+      require_in_place(files);
       return true;
     } catch (const Error&) {
       return false;
@@ -260,7 +266,7 @@ Pending Disk::probe() {
   lock.unlock();
   if (hung) core_->time_out();
   return core_->submit(core_->reads, Blame::gone, [](Files& files) {
-    files.directory()->check_in_place(kCatalogFolder);
+    require_in_place(files);
     files.look_for_foreign_changes();
     files.measure();
   });

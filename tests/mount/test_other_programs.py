@@ -104,6 +104,15 @@ def test_a_folder_that_leads_into_another_disk_is_not_written(stocked, folder):
     assert_redundant(pool, files)
 
 
+def test_disks_that_have_lost_their_catalog_still_give_their_shards(stocked):
+    pool, files = stocked("mds 3 2")
+    for disk in pool.disks[1:]:
+        shutil.rmtree(disk / "catalog")
+    pool.run("status", expect=3)
+    pool.run("repair")
+    assert_redundant(pool, files)
+
+
 def test_a_stray_that_cannot_be_moved_fails_no_disk(stocked, make_drive):
     pool, files = stocked("mds 3 2")
     elsewhere, catalog = make_drive(64), pool.disks[0] / "catalog"
