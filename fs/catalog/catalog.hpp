@@ -99,6 +99,10 @@ class Catalog {
   enum class State : std::uint8_t { sound, broken, recovered };
 
   // catalog_open.cpp
+  void take_up(const FileSet& files);
+  std::optional<std::uint64_t> last_commit_in(const FileSet& files);
+  void drop_flushed_logs(FileSet& files);
+  FileSet newest_reading(const MirrorScan& scan);
   void open_newest(const std::function<void(std::uint64_t)>& vet_commit);
   std::uint64_t stored_commit();
   std::vector<FilePtr> needed_files();

@@ -56,36 +56,60 @@ std::uint64_t Catalog::stored_commit() {
   return record ? WireReader(*record, "commit record").number() : 0;
 }
 
+void Catalog::take_up(const FileSet& files) {
+  for (const auto& entry : files) entry.second->replayed = false;
+  mirror_.adopt(files);
+}
+
+// Nothing if RocksDB can read all that it needs of them, and rejects it.
+std::optional<std::uint64_t> Catalog::last_commit_in(const FileSet& files) {
+  take_up(files);
+  const std::uint64_t refused = mirror_.refused_reads();
+  std::optional<std::uint64_t> commit;
+  try {
+    database_.look([&] { commit = stored_commit(); });
+  } catch (const Error&) {
+    // Bytes that cannot be read may be the newest, so no other files can stand in for these.
+    if (mirror_.refused_reads() != refused) throw;
+  }
+  return commit;
+}
+
+// RocksDB knows an old log only by its number, and under a wrong one it would hide newer records.
+void Catalog::drop_flushed_logs(FileSet& files) {
+  FileSet tables = files;
+  if (std::erase_if(tables, [](const auto& entry) { return entry.second->is_log(); }) == 0) return;
+  const auto flushed = last_commit_in(tables);
+  std::erase_if(files, [&](const auto& entry) {
+    if (!entry.second->is_log() || !flushed) return false;
+    FileSet alone = tables;
+    alone.insert(entry);
+    const auto commit = last_commit_in(alone);
+    return commit && commit <= flushed;
+  });
+}
+
 // Where the disks disagree on names, no one of them is believed: the reading with the latest commit wins.
+FileSet Catalog::newest_reading(const MirrorScan& scan) {
+  std::vector<FileSet> readings = scan.readings();
+  if (readings.empty()) throw Error(Fault::io, "no disk here has a sound copy of the newest catalog");
+  if (readings.size() == 1 && mirror_.disks().view()->online_disks().size() > 1) return readings.front();
+  const FileSet* best = &readings.front();
+  std::pair<std::optional<std::uint64_t>, std::ptrdiff_t> best_score;
+  for (FileSet& files : readings) {
+    drop_flushed_logs(files);
+    // A reading that lacks a log in the middle has the same last commit.
+    const std::pair score(last_commit_in(files), std::ranges::count_if(files, [](const auto& entry) {
+                            return entry.second->is_log();
+                          }));
+    if (score.first && score > best_score) std::tie(best, best_score) = std::pair(&files, score);
+  }
+  return *best;
+}
+
 void Catalog::open_newest(const std::function<void(std::uint64_t)>& vet_commit) {
   const MirrorScan scan(mirror_);
-  const std::vector<FileSet> readings = scan.readings();
-  if (readings.empty()) throw Error(Fault::io, "no disk here has a sound copy of the newest catalog");
-
-  const FileSet* best = &readings.front();
-  std::optional<std::pair<std::uint64_t, std::ptrdiff_t>> best_score;
-  const auto take_up = [&](const FileSet& files) {
-    for (const auto& entry : files) entry.second->replayed = false;
-    mirror_.adopt(files);
-  };
-  for (std::size_t i = 0; i < readings.size() && readings.size() > 1; ++i) {
-    take_up(readings[i]);
-    const std::uint64_t refused = mirror_.refused_reads();
-    try {
-      database_.look([&] {
-        // A reading that lacks a log in the middle has the same last commit.
-        const std::pair score(stored_commit(), std::ranges::count_if(readings[i], [](const auto& entry) {
-                                return entry.second->is_log() && entry.second->replayed;
-                              }));
-        if (score > best_score) std::tie(best, best_score) = std::pair(&readings[i], score);
-      });
-    } catch (const Error&) {
-      // Bytes that cannot be read may be the newest, so no other reading can stand in for this one.
-      if (mirror_.refused_reads() != refused) throw;
-    }
-  }
-
-  take_up(*best);
+  take_up(newest_reading(scan));
   std::vector<FilePtr> needed;
   database_.open(Database::Access::read, [&] {
     needed = needed_files();

@@ -161,7 +161,8 @@ Gathered Mirror::gather(MirroredFile& file, std::uint64_t first, std::size_t cou
     if (bad && seat.online() && !file.removed && !file.suspect.exchange(true)) seat.disk->count_errors(1);
   }
   for (std::size_t i = 0; i < count && first + i < durable; ++i) {
-    if (!result.frames[i] && !file.removed) file.lost = true;
+    // With no disk online nothing can be read, and nothing is known to be lost.
+    if (!result.frames[i] && !file.removed && !view->online_disks().empty()) file.lost = true;
   }
   if (file.suspect || file.lost) {
     const std::lock_guard lock(mutex_);

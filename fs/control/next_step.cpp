@@ -31,15 +31,15 @@ NextStep for_damage(const upkeep::Status& status, const std::string& pool) {
                 pool, last_resort),
             absent->path};
   }
-  if (status.catalog_damaged) {
+  // Disks that have yet to catch up may hold more than their records say.
+  const bool behind = std::ranges::any_of(
+      status.disks, [](const upkeep::DiskStatus& disk) { return disk.state == upkeep::DiskState::stale; });
+  if (status.catalog_damaged && status.progress.job.empty() && (status.writable || !behind)) {
     return {Kind::salvage,
             fmt::format("Unmount the pool and run `sxrfs salvage {}`, which makes a sound catalog "
                         "from all that still reads.",
                         pool)};
   }
-  // Disks that have yet to catch up may hold more than their records say.
-  const bool behind = std::ranges::any_of(
-      status.disks, [](const upkeep::DiskStatus& disk) { return disk.state == upkeep::DiskState::stale; });
   if (behind || status.damaged.empty()) {
     return {
         Kind::repair,

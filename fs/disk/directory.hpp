@@ -86,6 +86,7 @@ struct Capacity {
   std::uint64_t free = 0;
   bool lags = false;  // Written bytes may count as free until Directory::sync_filesystem().
   std::uint64_t free_files = kAnyNumberOfFiles;  // Inodes.
+  std::uint64_t sharers = 1;  // The figures are one share of a filesystem that has this many disks on it.
 };
 
 struct Location {

@@ -107,7 +107,6 @@ std::shared_ptr<File> Files::for_writing(const std::string& name) {
   if (const auto found = open_.find(name); found != open_.end() && found->second.writable) {
     found->second.last_use = ++clock_;
     found->second.dirty = true;
-
     return found->second.file;
   }
   const std::string victim = oldest(true);
@@ -194,7 +193,6 @@ void Files::sync(const std::string& name) {
   lock.lock();
   if (const auto still = open_.find(name); still != open_.end()) {
     still->second.dirty = false;
-
     still->second.name_durable = true;
   }
 }
@@ -288,7 +286,7 @@ void Files::keep_reserve() {
 }
 
 Capacity Files::outside_reserve() const {
-  return {total_ / sharers_, free_ / sharers_, lags_, free_files_ / sharers_};
+  return {total_ / sharers_, free_ / sharers_, lags_, free_files_ / sharers_, sharers_};
 }
 
 Capacity Files::capacity() const {

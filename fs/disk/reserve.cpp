@@ -41,15 +41,17 @@ std::uint64_t Reserve::bytes_to_hold(const Capacity& outside) const {
   const std::uint64_t standing = standing_reserve(outside.total);
   const std::uint64_t whole = standing + extra_wanted_;
   const std::uint64_t room = outside.free + held;
-  if (held > whole + standing) return whole;
-  if (outside.free >= kAmpleBytes + extra_wanted_) return std::max(held, kMiB);
+  // The extra part is as large as a small catalog, so it is held only by a disk that is close to full.
+  const std::uint64_t most = room < 16 * whole ? whole : standing;
+  if (held > most + standing) return most;
   // Enough stays outside that the next small write does not undo this.
-  if (room >= whole + standing) return std::max(held, whole);
+  if (room < 8 * whole && room >= whole + standing) return std::max(held, whole);
+  if (outside.free * outside.sharers >= kAmpleBytes) return std::max(held, kMiB);
   return room >= standing + kMiB ? std::max(held, standing) : held;
 }
 
 std::uint64_t Reserve::files_to_hold(const Capacity& outside) const {
-  if (outside.free_files >= kAmpleFiles) return files_;
+  if (outside.free_files * outside.sharers >= kAmpleFiles) return files_;
   return std::max(files_.load(), std::min(files_wanted_.load(), files_ + outside.free_files));
 }
 

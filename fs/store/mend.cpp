@@ -41,7 +41,7 @@ bool prepare_targets(Mending& job, const Targets& targets) {
     if (!pending.wait()) return false;
     const disk::Entry file = found->value_or(disk::Entry{.kind = disk::Entry::Kind::other});
     if (!file.is_file()) job.blank |= node_bit(node);
-    job.taken[node] = std::min(file.size, file.allocated);
+    job.target_files[node] = file;
   }
   return true;
 }
@@ -127,10 +127,12 @@ void count_rot(Mending& job) {
 // Those whose holes another program has filled in, or to which it has added.
 NodeSet bloated_nodes(const Mending& job) {
   NodeSet nodes = 0;
-  for (const auto& [node, taken] : job.taken) {
+  for (const auto& [node, file] : job.target_files) {
+    const std::vector<Extent> runs = job.layout.pages(job.stripes, node);
     std::uint64_t needed = 0;
-    for (const Extent& run : job.layout.pages(job.stripes, node)) needed += run.length;
-    if (taken > needed + 4 * kPageBytes) nodes |= node_bit(node);
+    for (const Extent& run : runs) needed += run.length;
+    const bool too_long = !runs.empty() && file.size > runs.back().end();
+    if (too_long || std::min(file.size, file.allocated) > needed + 4 * kPageBytes) nodes |= node_bit(node);
   }
   return nodes;
 }

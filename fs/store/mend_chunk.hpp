@@ -14,9 +14,9 @@ struct Mending {
   std::shared_ptr<const disk::View> view;
   std::vector<std::shared_ptr<disk::Disk>> targets;  // By node.
   NodeSet target_nodes = 0;
-  NodeSet moving = 0;                  // Their targets are not their present disks.
-  NodeSet blank = 0;                   // Their targets have no file to check.
-  std::map<int, std::uint64_t> taken;  // By the targets' files, before the mending.
+  NodeSet moving = 0;                       // Their targets are not their present disks.
+  NodeSet blank = 0;                        // Their targets have no file to check.
+  std::map<int, disk::Entry> target_files;  // As they were before the mending.
 
   std::vector<std::uint64_t> shards_rewritten;  // By node.
   std::span<const Resident> stripes;

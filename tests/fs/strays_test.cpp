@@ -57,14 +57,14 @@ TEST(Strays, NoWrongLetterInACatalogFilesNameLosesACommit) {
 }
 
 TEST(Strays, AnOldLogUnderALaterNumberHidesNoNewerRecord) {
-  for (const bool newer_log : {false, true}) {
-    SCOPED_TRACE(newer_log);
+  for (const auto& [flushes, newer_log] : {std::pair(0, false), std::pair(2, false), std::pair(2, true)}) {
+    SCOPED_TRACE(testing::Message() << flushes << " flushes, newer log " << newer_log);
     Bench bench(kMirror);
     bench.write(100);
     const std::string name = catalog_file(bench, ".log");
     std::shared_ptr<MemoryFile> old;
     bench.in_folder(0, disk::kCatalogFolder, [&](MemoryFolder& folder) { old = folder.find(name).file; });
-    for (int flush = 0; flush < 2; ++flush) {
+    for (int flush = 0; flush < flushes; ++flush) {
       bench.pool->machinery().catalog.tidy();
       bench.write(100);
     }
@@ -76,6 +76,7 @@ TEST(Strays, AnOldLogUnderALaterNumberHidesNoNewerRecord) {
                     [&](MemoryFolder& folder) { folder.add("0009" + name.substr(4), {old}); });
     bench.mount();
     EXPECT_TRUE(bench.intact());
+    EXPECT_EQ(bench.pool->status().read_only_reason, "");
   }
 }
 

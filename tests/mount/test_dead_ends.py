@@ -3,14 +3,14 @@
 import contextlib
 import os
 import random
+import signal
 import subprocess
-import threading
 import time
 
 import pytest
 from everyday import outcome, sync
 from harness import MIB, noise, wait_until
-from mishaps import (assert_holds, assert_redundant, bring_back, disk_status, frozen, stopped, take_away, transferred,
+from mishaps import (assert_holds, assert_redundant, bring_back, disk_status, frozen, take_away, transferred,
                      wait_for_disk, write_files, write_synced)
 
 pytest_plugins = ["stocked_pools"]
@@ -48,15 +48,15 @@ def test_a_stopped_daemon_blames_no_disk(stocked, make_drive):
     pool, _ = stocked("mds 3 2", [drive / "disk", *(make_drive(64) / "disk" for _ in range(2))], disk_timeout="4s")
     mnt = pool.mount()
     pool.run("repair")
-    writer = threading.Thread(target=write_synced, args=(mnt / "file", b"x"))
     # The freeze makes sure that a request is under way when the daemon stops, and for a moment after.
     with frozen(drive):
-        writer.start()
+        writer = subprocess.Popen(["dd", "if=/dev/zero", f"of={mnt / 'file'}", "count=1", "conv=fsync", "status=none"])
         time.sleep(0.3)
-        with stopped(pool):
-            time.sleep(5)
+        pool.daemon.send_signal(signal.SIGSTOP)
+        time.sleep(5)
+        pool.daemon.send_signal(signal.SIGCONT)
         time.sleep(0.2)
-    writer.join()
+    assert writer.wait(30) == 0
     assert_no_disk_has_failed(pool)
 
 
