@@ -11,9 +11,16 @@ namespace {
 // Far from full, free space is reserve enough, and a token guards against a sudden filling.
 constexpr std::uint64_t kAmpleBytes = 2 * kGiB;
 constexpr std::uint64_t kAmpleFiles = 65536;
+constexpr std::uint64_t kMostSpareInodes = 32;
 
 std::string spare_inode(std::uint64_t number) {
   return std::string(kCatalogFolder) + "/" + std::string(kSpareInodePrefix) + std::to_string(number);
+}
+
+// Any of them may be missing: after a power cut, or because another program took it for litter.
+bool holds_spare_inode(Directory& directory, std::uint64_t number) {
+  const auto entry = directory.find(spare_inode(number));
+  return entry && entry->is_own_file();
 }
 
 }  // namespace
@@ -27,13 +34,14 @@ void Reserve::load(Directory& directory) {
   const auto file = directory.find(kReserveFile);
   bytes_ = file && file->is_own_file() ? std::min(file->size, file->allocated) : 0;
   std::uint64_t files = 0;
-  while (directory.find(spare_inode(files)).value_or(Entry{.linked = true}).is_own_file()) ++files;
+  for (std::uint64_t number = 0; number < kMostSpareInodes; ++number)
+    files += holds_spare_inode(directory, number) ? 1U : 0U;
   files_ = files;
 }
 
 void Reserve::want(std::uint64_t extra_bytes, std::uint64_t files) {
   extra_wanted_ = extra_bytes;
-  files_wanted_ = files;
+  files_wanted_ = std::min(files, kMostSpareInodes);
 }
 
 std::uint64_t Reserve::bytes_to_hold(const Capacity& outside) const {
@@ -61,9 +69,12 @@ bool Reserve::needs_refill(const Capacity& outside) const {
 
 void Reserve::refill(Directory& directory, const Capacity& outside) {
   try {
-    for (const std::uint64_t files = files_to_hold(outside); files_ < files; ++files_) {
-      directory.remove(spare_inode(files_));
-      directory.open_to_write(spare_inode(files_));
+    const std::uint64_t files = files_to_hold(outside);
+    for (std::uint64_t number = 0; number < kMostSpareInodes && files_ < files; ++number) {
+      if (holds_spare_inode(directory, number)) continue;
+      directory.remove(spare_inode(number));
+      directory.open_to_write(spare_inode(number));
+      ++files_;
     }
     const std::uint64_t bytes = bytes_to_hold(outside);
     if (bytes < bytes_) return cut_to(directory, bytes);
@@ -86,8 +97,13 @@ void Reserve::cut_to(Directory& directory, std::uint64_t bytes) {
 
 bool Reserve::release(Directory& directory) {
   if (files_ != 0 && (bytes_ == 0 || directory.capacity().free_files == 0)) {
-    directory.remove(spare_inode(--files_));
-    return true;
+    for (std::uint64_t number = kMostSpareInodes; number-- > 0;) {
+      if (!holds_spare_inode(directory, number)) continue;
+      directory.remove(spare_inode(number));
+      --files_;
+      return true;
+    }
+    files_ = 0;
   }
   if (bytes_ == 0) return false;
   cut_to(directory, bytes_ > 256 * kKiB ? bytes_ / 2 : 0);

@@ -58,6 +58,22 @@ TEST(Disk, IsNotBlamedForTimeInWhichTheProcessWasStopped) {
   EXPECT_TRUE(disk.sound());
 }
 
+TEST(Disk, UsesAllItsSpareInodesWhenTheFirstIsMissing) {
+  Rig rig(1);
+  const std::string path = rig.add_drive(kMiB);
+  const auto directory = rig.options(true).open_directory(path, false);
+  directory->make_folder(disk::kCatalogFolder);
+  for (const char* name : {"catalog/.reserve-1", "catalog/.reserve-3"}) directory->open_to_write(name);
+  rig.leave_inodes(path, 0);
+  disk::Reserve reserve;
+  reserve.load(*directory);
+  EXPECT_EQ(reserve.files(), 2U);
+  EXPECT_TRUE(reserve.release(*directory));
+  EXPECT_TRUE(reserve.release(*directory));
+  EXPECT_FALSE(reserve.release(*directory));
+  EXPECT_EQ(directory->capacity().free_files, 2U);
+}
+
 TEST(Disk, IsTakenOutOfUseWhenAWriteThatNobodyWaitsForHangs) {
   Rig rig(1);
   disk::Disk disk(rig.add_drive(kMiB), {rig.options(true).open_directory, 100ms});
