@@ -40,7 +40,8 @@ NextStep for_damage(const upkeep::Status& status, const std::string& pool) {
                         "from all that still reads.",
                         pool)};
   }
-  if (behind || status.damaged.empty()) {
+  // A read that failed may have had too few disks to ask. Nobody is told to delete before all have been.
+  if (behind || status.damaged.empty() || status.progress.job == "repair") {
     return {
         Kind::repair,
         fmt::format("Run `sxrfs repair {0}`. If data is still unreadable then, `sxrfs extract {0} / DEST` "

@@ -50,10 +50,10 @@ std::uint64_t Reserve::bytes_to_hold(const Capacity& outside) const {
   const std::uint64_t whole = standing + extra_wanted_;
   const std::uint64_t room = outside.free + held;
   // The extra part is as large as a small catalog, so it is held only by a disk that is close to full.
-  const std::uint64_t most = room < 16 * whole ? whole : standing;
-  if (held > most + standing) return most;
+  if (room >= 5 * whole && held > standing) return standing;
+  if (held > whole + standing) return whole;
   // Enough stays outside that the next small write does not undo this.
-  if (room < 8 * whole && room >= whole + standing) return std::max(held, whole);
+  if (room < 4 * whole && room >= whole + standing) return std::max(held, whole);
   if (outside.free * outside.sharers >= kAmpleBytes) return std::max(held, kMiB);
   return room >= standing + kMiB ? std::max(held, standing) : held;
 }

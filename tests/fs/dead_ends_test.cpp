@@ -274,5 +274,15 @@ TEST(DeadEnds, ADrainedDisksPathDoesNotGoToAMissingOne) {
   EXPECT_GT(unfinished, 0);
 }
 
+TEST(DeadEnds, NobodyIsToldToDeleteAFileThatARepairHasYetToTry) {
+  upkeep::Status status;
+  status.state = upkeep::PoolState::damaged;
+  status.writable = true;
+  status.damaged.emplace_back().path = "/file";
+  EXPECT_EQ(control::next_step({status, "conf", "/mounted"}).kind, Step::restore_files);
+  status.progress.job = "repair";
+  EXPECT_EQ(control::next_step({status, "conf", "/mounted"}).kind, Step::repair);
+}
+
 }  // namespace
 }  // namespace sxrfs::test
