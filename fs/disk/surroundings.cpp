@@ -15,7 +15,9 @@ Surroundings::Surroundings() : outer_(std::exchange(supplied, this)) {}
 
 Surroundings::~Surroundings() { supplied = outer_; }
 
-Clock::time_point Clock::now() { return supplied != nullptr ? supplied->now() : std::chrono::steady_clock::now(); }
+Clock::time_point Clock::now() {
+  return supplied != nullptr ? supplied->now() : std::chrono::steady_clock::now();
+}
 
 std::chrono::nanoseconds wall_time() {
   return supplied != nullptr ? supplied->wall_time() : std::chrono::system_clock::now().time_since_epoch();
