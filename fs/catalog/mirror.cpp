@@ -213,11 +213,13 @@ FilePtr Mirror::take(const std::string& name) {
   return node.mapped();
 }
 
-// Needs no sync: a file that comes back after a power cut is one that RocksDB no longer names.
+// RocksDB ignores a file that comes back after a power cut. Only salvage could take an old table for a live
+// one.
 void Mirror::remove_copies(const FilePtr& file) {
   if (!file) return;
-  on_every_disk([path = file->path](disk::Files& files) {
+  on_every_disk([path = file->path, table = file->is_table()](disk::Files& files) {
     files.remove(path);
+    if (table) files.directory()->sync_folder(disk::kCatalogFolder);
     files.measure();
   });
 }

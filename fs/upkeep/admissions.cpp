@@ -137,8 +137,10 @@ void Admissions::admit(disk::DiskSet::Change change, bool with_stale) {
         continue;
       }
       std::vector<Joiner*> all;
-      for (auto& entry : stale_) all.push_back(&entry.second);
-      if (!with_stale) all.clear();
+      all.reserve(stale_.size() + fresh.size());
+      for (auto& entry : stale_) {
+        if (with_stale) all.push_back(&entry.second);
+      }
       for (Joiner& joiner : fresh) all.push_back(&joiner);
       return make_epoch(change, all);
     } catch (const Error& error) {

@@ -8,7 +8,7 @@
 namespace sxrfs::upkeep {
 namespace {
 
-const disk::Seat& prepared(disk::DiskSet& disks, const disk::Seat& seat) {
+disk::Seat prepared(disk::DiskSet& disks, const disk::Seat& seat) {
   disks.prepare_to_join(seat).wait();
   return seat;
 }

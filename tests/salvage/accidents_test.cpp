@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "fs/salvage/table_format.hpp"
+#include "fs/upkeep/machinery.hpp"
 #include "tests/salvage/wreck.hpp"
 
 namespace sxrfs::test {
@@ -140,6 +141,24 @@ TEST(Salvage, TablesAndLogsThatLingerBringNothingBack) {
     for (const auto& [path, bytes] : old) wreck.write_file(path, bytes);
     if (!manifest) lose_manifest(wreck);
     wreck.expect_all_saved();
+  }
+}
+
+// Without the manifest, one that is outside the keys of all later tables could pass for a live one.
+TEST(Salvage, NoPowerCutBringsADeletedTableBack) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    SCOPED_TRACE("seed " + std::to_string(seed));
+    Wreck wreck(seed);
+    std::size_t before = 0;
+    while (wreck.files(".sst").size() >= before) {
+      before = wreck.files(".sst").size();
+      wreck.churn(5);
+      wreck.flush();
+      while (wreck.pool->machinery().catalog.advance_background()) continue;
+    }
+    const auto tables = wreck.files(".sst");
+    wreck.crash();
+    EXPECT_EQ(wreck.files(".sst"), tables);
   }
 }
 
