@@ -149,7 +149,10 @@ Report run(const config::Config& config, const upkeep::Options& options, bool dr
     throw Error(Fault::too_few_disks,
                 "no record of the catalog can be read on these disks. Nothing has been changed");
   const Room room = measure_room(*view, old_files, remains);
-  if (!dry_run) room.require(0, "");
+  if (!dry_run)
+    room.require(0,
+                 ", if need be by moving a few files of segments/ to another drive until it is done. Take "
+                 "different ones from each disk");
 
   Ids ids(remains);
   const SegmentFiles segment_files(*disks);

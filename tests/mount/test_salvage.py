@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from harness import SXRFS, noise
+from harness import MIB, SXRFS, noise
 from mishaps import PAGE, assert_holds, flip, sample_files, take_away, write_files
 
 TINY_FILES = {f"tiny/file{number}": noise(1500, number) for number in range(200)}
@@ -82,6 +82,29 @@ def test_it_refuses_a_log_that_is_a_link_on_every_disk(make_pool, tmp_path):
         shutil.move(log.readlink(), log)
     pool.run("salvage")
     assert_holds(pool.mount(), files)
+
+
+def test_full_drives_get_room_by_lending_out_segments(make_pool, make_drive, tmp_path):
+    pool = make_pool("mds 2 1", [make_drive(32) / "sxrfs" for _ in range(2)])
+    files = write_files(pool.mount(), {"large": noise(8 * MIB)})
+    pool.unmount()
+    lose(pool, "MANIFEST*")
+    for disk in pool.disks:
+        (disk / "reserve").unlink()
+        with pytest.raises(OSError):
+            (disk.parent / "filler").write_bytes(bytes(32 * MIB))
+    assert "segments/" in pool.run("salvage", expect=1).stderr
+
+    lent = {sorted(disk.glob("segments/*"))[number]: tmp_path / str(number) for number, disk in enumerate(pool.disks)}
+    for home, away in lent.items():
+        shutil.move(home, away)
+    assert "nothing lost" in pool.run("salvage").stdout
+    for home, away in lent.items():
+        (home.parents[2] / "filler").unlink()
+        shutil.move(away, home)
+    assert_holds(pool.mount(), files)
+    assert_in_good_order(pool)
+    assert pool.status()["last_scrub"]["healed"] == 0
 
 
 def test_it_refuses_a_mounted_pool(make_pool):
