@@ -276,6 +276,8 @@ void Files::move_aside(const std::string& name) {
 }
 
 void Files::keep_reserve() {
+  // Another program may have deleted or replaced it.
+  reserve_.load(*directory());
   measure();
   if (!needs_reserve()) return;
   const FolderWatch::OwnChange change(folder_watch_, directory());

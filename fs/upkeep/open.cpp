@@ -143,7 +143,7 @@ void require_enough_disks(Machinery& pool) {
 }
 
 std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options options,
-                                          std::set<std::string> failed) {
+                                          std::set<std::string> failed, bool first_try) {
   options.read_only = options.read_only || options.inspect;
   auto sightings = find_and_lock(config, options);
   std::erase_if(sightings, [&](const disk::Sighting& found) { return failed.contains(found.path()); });
@@ -166,10 +166,12 @@ std::unique_ptr<Machinery> open_machinery(const config::Config& config, Options 
     for (const disk::Sighting& found : sightings) {
       if (!found.disk->sound()) failed.insert(found.path());
     }
-    if (failed.size() > known && pool->disks->lacks_majority(true).empty()) {
+    // Or that end was in its cache, and has rotted on its media.
+    const bool rotted = first_try && pool->catalog.mirror().has_lost_frames();
+    if ((failed.size() > known || rotted) && pool->disks->lacks_majority(true).empty()) {
       pool.reset();
       sightings.clear();
-      return open_machinery(config, options, failed);
+      return open_machinery(config, options, failed, first_try && !rotted);
     }
   }
   if (const std::string why = pool->store.read_only_reason(); !why.empty()) {

@@ -274,6 +274,18 @@ TEST(DeadEnds, ADrainedDisksPathDoesNotGoToAMissingOne) {
   EXPECT_GT(unfinished, 0);
 }
 
+TEST(DeadEnds, AReserveThatAnotherProgramDeletesIsMadeAgain) {
+  Bench bench(kMirror);
+  bench.pool->machinery().watch.tick();
+  const auto directory = bench.rig.options(false).open_directory(bench.disk(0), false);
+  const std::uint64_t held = directory->find(disk::kReserveFile).value().allocated;
+  ASSERT_GT(held, 0U);
+  directory->remove(disk::kReserveFile);
+  for (int ticks = 0; ticks < 3; ++ticks) bench.pool->machinery().watch.tick();
+  bench.finish_jobs();
+  EXPECT_EQ(directory->find(disk::kReserveFile).value_or(disk::Entry()).allocated, held);
+}
+
 TEST(DeadEnds, NobodyIsToldToDeleteAFileThatARepairHasYetToTry) {
   upkeep::Status status;
   status.state = upkeep::PoolState::damaged;

@@ -220,6 +220,11 @@ class DriveDirectory final : public disk::Directory {
     if (folder(folder_of(name)).children().contains(leaf_of(name)))
       throw Error(Fault::io, name + " is not a file");
     if (drive_->free_files() == 0) throw_full();
+    // The last inodes may be ones just freed, and no power cut leaves two files with one inode.
+    for (const char* other : {disk::kCatalogFolder, disk::kSegmentFolder}) {
+      MemoryFolder* freeing = find_folder(other);
+      if (freeing != nullptr && drive_->free_files() < 32) freeing->sync_removals();
+    }
     const auto file = std::make_shared<MemoryFile>();
     folder(folder_of(name)).add(leaf_of(name), {file});
     return std::make_shared<DriveFile>(drive_, file, name);

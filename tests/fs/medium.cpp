@@ -178,6 +178,13 @@ void MemoryFolder::sync() {
   for (const Change& waiting : std::exchange(unsynced_, {})) waiting.apply(durable_);
 }
 
+void MemoryFolder::sync_removals() {
+  auto end = unsynced_.end();
+  while (end != unsynced_.begin() && !std::prev(end)->to.empty()) --end;
+  std::for_each(unsynced_.begin(), end, [&](const Change& waiting) { waiting.apply(durable_); });
+  unsynced_.erase(unsynced_.begin(), end);
+}
+
 void MemoryFolder::cut_power(Dice& dice, Counts& counts) {
   Luck luck(dice);
   for (const Change& waiting : std::exchange(unsynced_, {})) {

@@ -94,6 +94,8 @@ class MemoryFolder {
   void rename(const std::string& from, const std::string& to) { change({from, to, find(from)}); }
 
   void sync();
+  // Makes the changes durable up to the last removal.
+  void sync_removals();
   // Takes in everything below.
   void cut_power(Dice& dice, Counts& counts);
   std::vector<std::shared_ptr<MemoryFile>> all_files() const;

@@ -83,6 +83,10 @@ void Rig::leave_bytes(const std::string& path, std::uint64_t bytes) {
 
 void Rig::leave_inodes(const std::string& path, std::uint64_t inodes) {
   const Held drive(drive_at(path));
+  // What the other program takes cannot come back to us in a power cut.
+  for (const auto& [name, child] : drive->root.children()) {
+    if (child.folder) child.folder->sync_removals();
+  }
   drive->inodes = drive->root.inodes() + inodes;
 }
 

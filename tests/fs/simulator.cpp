@@ -102,9 +102,14 @@ void Simulation::check_ids() {
 bool Simulation::may_be_read_only() {
   if (!pool_) return !harmed_.empty();
   const auto view = machinery().disks->view();
-  const auto unharmed = std::ranges::count_if(
-      view->seats, [&](const disk::Seat& seat) { return seat.online() && !harmed_.contains(seat.path()); });
-  return std::ssize(harmed_) >= unharmed && unharmed >= 2 && machinery().catalog.breakage().empty();
+  const auto is_unharmed = [&](const disk::Seat& seat) {
+    return seat.online() && !harmed_.contains(seat.path());
+  };
+  const auto unharmed = std::ranges::count_if(view->seats, is_unharmed);
+  // A disk that is leaving has no vote in the epoch that is proposed to drop it.
+  const auto voters = std::ranges::count_if(
+      view->seats, [&](const disk::Seat& seat) { return is_unharmed(seat) && seat.staying(); });
+  return std::ssize(harmed_) >= voters && unharmed >= 2 && machinery().catalog.breakage().empty();
 }
 
 void Simulation::require_excuse(const Error& error) {
