@@ -99,8 +99,12 @@ void Ledger::weigh_catalog() {
   catalog_bytes_ = catalog_.mirror().stored_bytes();
   catalog_files_ = catalog_.mirror().file_count();
   const std::uint64_t log_bytes = catalog_.log_bytes();
+  // The catalog may shrink before it is weighed again, and another program would get the inodes that it
+  // frees.
+  constexpr std::uint64_t kMoreFiles = 4;
   for (const auto& disk : disks_.view()->online_disks())
-    disk->want_reserve(compaction_bytes() / log_bytes * log_bytes, margin(disk->capacity()).files);
+    disk->want_reserve(compaction_bytes() / log_bytes * log_bytes,
+                       margin(disk->capacity()).files + kMoreFiles);
 }
 
 std::vector<DiskRoom> Ledger::rooms(const disk::View& view) const {
