@@ -20,6 +20,7 @@ for argument; do
       options=("-DSXRFS_SANITIZE=address,undefined" -DCMAKE_BUILD_TYPE=None "-DCMAKE_CXX_FLAGS=-O1 -g1")
       selection="not long and not heavy"
       cuts=300
+      export SXRFS_SEEDS=${SXRFS_SEEDS:-2}
       ;;
     --long)
       selection=long
