@@ -36,7 +36,6 @@ void Sweeper::sweep(const disk::Seat& seat, const Attachment& before, const cata
   if (changed || before.catalog_due ||
       std::ranges::count(flaws, seat.member.number, &catalog::Flaw::disk) != 0)
     catalog_.check_copy(seat, pace);
-  if (changed || before.catalog_due) seat.disk->write(&disk::Files::keep_reserve).wait();
   store::SweepReport report = store::sweep(store_, seat);
   // They are being trimmed now.
   report.excess_bytes = 0;
